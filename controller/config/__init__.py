@@ -1,0 +1,1 @@
+"""A site's configuration: `model` is its shape, and `loading` reads it from a file."""

@@ -1,0 +1,92 @@
+"""One charger's entry: its rating, its login and its quirks."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from controller.config.presets import PRESETS
+from controller.config.values import (
+    Amps,
+    Count,
+    Name,
+    Number,
+    Positive,
+    Section,
+    ZoneName,
+    suggestion,
+)
+
+
+class ChargerConfig(Section):
+    id: Name
+    password: SecretStr | None = None
+    security_profile: Annotated[Count, Field(ge=1, le=3)] = 1
+    certificate_name: Name | None = None
+
+    connectors: Annotated[Count, Field(ge=1, le=32)] = 1
+    phases: Annotated[Count, Field(ge=1, le=3)] = 1
+    max_current_a: Amps = 32
+    min_current_a: Amps = 6
+    fallback_current_a: Annotated[Number, Field(ge=0)] = 0
+
+    preset: str | None = None
+    ocpp_version: Literal["1.6", "2.0.1"] | None = None
+    rate_unit: Literal["A", "W"] | None = None
+    max_periods: Annotated[Count, Field(ge=1, le=1024)] | None = None
+    profile_purpose: Literal["transaction", "default"] | None = None
+    profile_kind: Literal["absolute", "relative"] = "absolute"
+    current_step_a: Amps = 1
+    current_steps_a: Annotated[tuple[Amps, ...], Field(min_length=1)] | None = None
+    can_pause: bool = True
+    smart_charging: bool = True
+    keeps_profile_offline: bool = True
+    resend_on_resume: bool = False
+    clear_profiles: bool = True
+    set_up_metering: bool = True
+    energy_scale: Positive = 1
+    timezone: ZoneName | None = None
+
+    @cached_property
+    def levels_a(self) -> tuple[float, ...]:
+        """The currents above 0 that the charger can be told to give, ascending."""
+        # OCPP 1.6 carries one decimal place, so this counts in tenths of an amp.
+        lowest = math.ceil(round(self.min_current_a * 10, 6))
+        highest = math.floor(round(self.max_current_a * 10, 6))
+        if self.current_steps_a:
+            tenths = {math.floor(round(step * 10, 6)) for step in self.current_steps_a}
+        else:
+            tenths = set(range(lowest, highest + 1, round(self.current_step_a * 10)))
+        return tuple(level / 10 for level in sorted(tenths) if lowest <= level <= highest)
+
+    @property
+    def default_a(self) -> float:
+        """The limit of its default profile: what a car gets before the controller speaks."""
+        lowest = 0.0 if self.can_pause else self.levels_a[0]
+        return max([lowest, *(a for a in self.levels_a if a <= self.fallback_current_a)])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, entry: Any) -> Any:
+        if isinstance(entry, dict) and isinstance(entry.get("preset"), str):
+            return PRESETS.get(entry["preset"], {}) | entry
+        return entry
+
+    @field_validator("preset")
+    @classmethod
+    def _known_preset(cls, name: str) -> str:
+        if name not in PRESETS:
+            raise ValueError(f"should be one of {', '.join(PRESETS)}.{suggestion(name, PRESETS)}")
+        return name
+
+    @model_validator(mode="after")
+    def _currents_agree(self) -> Self:
+        if self.min_current_a > self.max_current_a:
+            raise ValueError("min_current_a is above max_current_a. Lower it")
+        if not self.levels_a:
+            raise ValueError("current_steps_a needs a step from min_current_a to max_current_a")
+        fallback_a = self.fallback_current_a
+        if fallback_a and not self.levels_a[0] <= fallback_a <= self.max_current_a:
+            raise ValueError("fallback_current_a should be 0, or min_current_a to max_current_a")
+        return self

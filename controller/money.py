@@ -1,0 +1,21 @@
+"""Exact amounts, in a currency's smallest unit."""
+
+from decimal import ROUND_CEILING, ROUND_HALF_UP, Decimal
+
+# ISO 4217 currencies whose minor unit is not a hundredth.
+_WHOLE = "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX VND VUV XAF XOF XPF"
+_THOUSANDTHS = "BHD IQD JOD KWD LYD OMR TND"
+_DECIMALS = dict.fromkeys(_WHOLE.split(), 0) | dict.fromkeys(_THOUSANDTHS.split(), 3)
+
+
+def round_up(amount: float, currency: str) -> Decimal:
+    """Round a price up, so that it is never under the curve's."""
+    # Nine places first: 0.1 + 0.2 must not cost a cent more than 0.3.
+    exact = Decimal(f"{amount:.9f}")
+    return exact.quantize(Decimal(1).scaleb(-_DECIMALS.get(currency, 2)), ROUND_CEILING)
+
+
+def share_of(price: Decimal, fraction: float) -> Decimal:
+    """The part of a price that is owed, never more than the price."""
+    bounded = Decimal(f"{min(max(fraction, 0.0), 1.0):.9f}")
+    return (price * bounded).quantize(price, ROUND_HALF_UP)

@@ -1,0 +1,57 @@
+"""The one place where users' files become text."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from controller.errors import InputError
+
+# UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, max_mib: int, *, lossy: bool = False) -> str:
+    """Read a file, gzipped or not, in the encoding that it marks, with plain line ends.
+
+    `lossy` is for callers that use only the ASCII in a file, and so need not know its code page.
+    """
+    data = _read_bytes(path, max_mib)
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding, "replace" if lossy else "strict")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not valid text. Save it as UTF-8.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: Path, max_mib: int) -> bytes:
+    limit = max_mib * 2**20
+    try:
+        with path.open("rb") as file:
+            zipped = file.peek(2)[:2] == b"\x1f\x8b"
+            data = gzip.GzipFile(fileobj=file).read(limit + 1) if zipped else file.read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data is damaged ({error}). Copy it again.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {max_mib} MiB.")
+    return data
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if data[1:4:2] == b"\0\0":
+        return "utf-16-le"
+    if data[0:4:2] == b"\0\0":
+        return "utf-16-be"
+    return "utf-8"
