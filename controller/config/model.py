@@ -123,6 +123,7 @@ class OcppConfig(Section):
     port: Port = 9000
     unknown_tags: Literal["reject", "accept"] = "reject"
     allow_anonymous: bool = False
+    heartbeat_s: Annotated[Count, Field(ge=5, le=3600)] = 60
     meter_interval_s: Annotated[Count, Field(ge=1, le=3600)] = 30
     settle_s: Annotated[Number, Field(ge=0, le=600)] = 15
     tls_port: Port | None = None

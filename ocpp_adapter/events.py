@@ -1,0 +1,123 @@
+"""What chargers tell the controller, in no version's words. Times are POSIX timestamps."""
+
+from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
+from typing import Literal
+
+RateUnit = Literal["A", "W"]
+
+
+class Status(StrEnum):
+    UNKNOWN = auto()
+    AVAILABLE = auto()
+    OCCUPIED = auto()
+    CHARGING = auto()
+    PAUSED_BY_CAR = auto()
+    PAUSED_BY_CHARGER = auto()
+    FINISHING = auto()
+    RESERVED = auto()
+    UNAVAILABLE = auto()
+    FAULTED = auto()
+
+
+class Stage(Enum):
+    STARTED = auto()
+    UPDATED = auto()
+    ENDED = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Connected:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Disconnected:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Ready:
+    """The charger takes commands, after a boot or a reconnect. None means that it did not say."""
+
+    rate_unit: RateUnit | None = None
+    max_periods: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class TagPresented:
+    tag: str
+
+
+@dataclass(frozen=True, slots=True)
+class StatusChanged:
+    connector: int
+    """0 is the charger as a whole."""
+    status: Status
+    fault: str | None = None
+    time: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A meter at one moment. None means unknown, never zero."""
+
+    time: float | None = None
+    register_kwh: float | None = None
+    power_kw: float | None = None
+    current_a: float | None = None
+    """The highest phase."""
+    opens: bool = False
+    """The register as the transaction began."""
+    closes: bool = False
+    """The register as the transaction ended."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TransactionReport:
+    """A start, a stop or anything between. An absent field means no news."""
+
+    stage: Stage
+    transaction: str | None = None
+    """None on a start means that the controller chooses it."""
+    connector: int | None = None
+    tag: str | None = None
+    time: float | None = None
+    readings: tuple[Reading, ...] = ()
+    status: Status | None = None
+    fingerprint: str = ""
+    """Equal for a start and each repeat of it."""
+    sequence: int | None = None
+    queued: bool = False
+    stop_reason: str | None = None
+    car_left: bool = False
+    """The driver or the car ended it, not the site."""
+    signed_records: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CarNeeds:
+    """What an ISO 15118 car says of itself."""
+
+    connector: int
+    energy_kwh: float | None = None
+    departure: float | None = None
+    phases: int | None = None
+    min_current_a: float | None = None
+    max_current_a: float | None = None
+    max_periods: int | None = None
+
+
+Event = (
+    Connected | Disconnected | Ready | TagPresented | StatusChanged | TransactionReport | CarNeeds
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    accepted: bool = True
+    session_id: int = 0
+
+
+class NotStoredError(Exception):
+    """Raised by the controller for a message that it could not store and so must not confirm."""

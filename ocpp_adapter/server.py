@@ -1,0 +1,231 @@
+"""The WebSocket server that chargers connect to."""
+
+import asyncio
+import ssl
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from http import HTTPStatus
+from typing import Any, Protocol, cast
+
+import structlog
+from websockets.asyncio.server import Server, ServerConnection, serve
+from websockets.frames import CloseCode
+from websockets.http11 import Request, Response
+from websockets.typing import Subprotocol
+
+from ocpp_adapter import admission, coerce, v16, v201
+from ocpp_adapter.admission import Credentials, KnownCharger
+from ocpp_adapter.commands import Command, Outcome
+from ocpp_adapter.dialect import Context
+from ocpp_adapter.events import Answer, Connected, Disconnected, Event
+from ocpp_adapter.frames import MAX_FRAME_BYTES
+from ocpp_adapter.link import Link, Socket
+
+# Newest first, which is the order of preference.
+_DIALECTS = {"ocpp2.0.1": v201.DIALECT, "ocpp1.6": v16.DIALECT}
+# A frame between the two limits gets an error. Past this one it cannot even be read.
+MAX_MESSAGE_BYTES = 4 * MAX_FRAME_BYTES
+SPARE_CONNECTIONS_AN_ADDRESS = 64
+_DISCOVERY_CRASHES = 2
+_FLAPS_A_MINUTE = 5
+
+log = structlog.get_logger()
+
+
+class Clock(Protocol):
+    def now(self) -> float: ...
+    def monotonic(self) -> float: ...
+
+
+class CentralSystem:
+    """`handle` gets each event with its charger's id. It must not block: the reply waits for it."""
+
+    def __init__(
+        self,
+        chargers: Iterable[KnownCharger],
+        handle: Callable[[str, Event], Answer],
+        clock: Clock,
+        heartbeat_s: int,
+    ) -> None:
+        self._chargers = {charger.id: charger for charger in chargers}
+        self._handle = handle
+        self._clock = clock
+        self._heartbeat_s = heartbeat_s
+        self._throttle = admission.Throttle(clock.monotonic)
+        self._links: dict[str, Link] = {}
+        self._servers: list[Server] = []
+        self._sockets: dict[str, set[Socket]] = {}
+        self._discovery_crashes: Counter[str] = Counter()
+        self._connects: dict[str, list[float]] = {}
+
+    async def listen(self, host: str, port: int, tls: ssl.SSLContext | None = None) -> int:
+        """Returns the port, which the system chooses for port 0."""
+        server = await serve(
+            self._serve,
+            host,
+            port,
+            ssl=tls,
+            create_connection=self._counting_socket(),
+            process_request=self._admit,
+            select_subprotocol=self._select_subprotocol,
+            server_header=None,
+            ping_interval=None,
+            close_timeout=1,
+            max_size=MAX_MESSAGE_BYTES,
+            max_queue=4,
+            backlog=1024,
+        )
+        self._servers.append(server)
+        return int(next(iter(server.sockets)).getsockname()[1])
+
+    async def close(self) -> None:
+        for server in self._servers:
+            server.close()
+        closing = [asyncio.ensure_future(server.wait_closed()) for server in self._servers]
+        if closing:
+            # A peer in mid-handshake would hold the stop up until its timeout.
+            await asyncio.wait(closing, timeout=1)
+            self.drop_connections()
+            await asyncio.gather(*closing)
+
+    def drop_connections(self) -> None:
+        for link in self._links.values():
+            link.abort()
+        for sockets in self._sockets.values():
+            for socket in sockets:
+                socket.transport.abort()
+
+    def tick(self) -> None:
+        """Run the timeouts. Call it about once a second."""
+        for link in self._links.values():
+            link.tick()
+
+    def running_tasks(self) -> set[asyncio.Task[None]]:
+        return {task for link in self._links.values() for task in link.tasks}
+
+    def is_connected(self, charger: str) -> bool:
+        return charger in self._links
+
+    async def execute(self, charger: str, command: Command) -> Outcome:
+        link = self._links.get(charger)
+        return await link.execute(command) if link else Outcome.NOT_SENT
+
+    def _counting_socket(self) -> type[Socket]:
+        by_address = self._sockets
+        # All chargers may sit behind one router, each with a dead connection beside its new one.
+        limit = 2 * len(self._chargers) + SPARE_CONNECTIONS_AN_ADDRESS
+
+        class CountingSocket(Socket):
+            def connection_made(self, transport: asyncio.BaseTransport) -> None:
+                super().connection_made(transport)
+                self.address = str((self.remote_address or ["gone"])[0])
+                by_address.setdefault(self.address, set()).add(self)
+                if len(by_address[self.address]) > limit:
+                    self.transport.abort()
+
+            def connection_lost(self, exc: Exception | None) -> None:
+                by_address[self.address].discard(self)
+                if not by_address[self.address]:
+                    del by_address[self.address]
+                super().connection_lost(exc)
+
+        return CountingSocket
+
+    async def _admit(self, socket: ServerConnection, request: Request) -> Response | None:
+        name = admission.charger_id(request.path)
+        charger = self._chargers.get(name)
+        key = (cast(Socket, socket).address, name if charger else "")
+        braking = self._throttle.is_braking(key)
+        if charger is None:
+            problem: str | None = "no charger has this id, the last segment of its URL"
+        elif await self._throttle.wait_turn(key):
+            problem = admission.refusal(charger, _credentials(socket, request))
+        else:
+            problem = "too many attempts at once"
+        if problem is None:
+            # Some firmware leaves this header out of an otherwise good upgrade.
+            if "Connection" not in request.headers:
+                request.headers["Connection"] = "Upgrade"
+            return None
+        self._throttle.failed(key)
+        if not braking:
+            log.warning("login refused", charger=coerce.text(name, 64), address=key[0], why=problem)
+        if charger is None:
+            return socket.respond(HTTPStatus.NOT_FOUND, "Unknown charger\n")
+        if braking:
+            return socket.respond(HTTPStatus.TOO_MANY_REQUESTS, "Too many failed logins\n")
+        response = socket.respond(HTTPStatus.UNAUTHORIZED, "Unauthorized\n")
+        response.headers["WWW-Authenticate"] = 'Basic realm="ocpp"'
+        return response
+
+    def _charger_at(self, socket: ServerConnection) -> KnownCharger:
+        assert socket.request is not None
+        return self._chargers[admission.charger_id(socket.request.path)]
+
+    def _select_subprotocol(
+        self, socket: ServerConnection, offered: Sequence[Subprotocol]
+    ) -> Subprotocol | None:
+        pinned = self._charger_at(socket).version
+        spellings = {name.lower(): name for name in offered}
+        for name, dialect in _DIALECTS.items():
+            if name in spellings and pinned in (None, dialect.version):
+                return spellings[name]
+        return None
+
+    async def _serve(self, socket: ServerConnection) -> None:
+        charger = self._charger_at(socket)
+        assert socket.request is not None
+        offered = ", ".join(socket.request.headers.get_all("Sec-WebSocket-Protocol"))
+        if offered and not socket.subprotocol:
+            # OCPP-J 3.2: finish the handshake, then close.
+            log.warning("no common version", charger=charger.id, offered=coerce.text(offered, 64))
+            await socket.close(CloseCode.PROTOCOL_ERROR, "no common OCPP version")
+            return
+        dialect = _DIALECTS[(socket.subprotocol or f"ocpp{charger.version or '1.6'}").lower()]
+        tell = partial(self._handle, charger.id)
+        link = Link(
+            charger.id,
+            cast(Socket, socket),
+            dialect,
+            Context(tell, self._clock.now, charger.zone, self._heartbeat_s),
+            self._clock.monotonic,
+            discover=self._discovery_crashes[charger.id] < _DISCOVERY_CRASHES,
+        )
+        # The newest connection wins: after a network drop, the old one only looks alive.
+        if charger.id in self._links:
+            self._retire(charger.id)
+        self._links[charger.id] = link
+        self._log_connection(charger.id, dialect.version)
+        try:
+            tell(Connected())
+            await link.serve()
+        finally:
+            if self._links.get(charger.id) is link:
+                self._retire(charger.id)
+
+    def _retire(self, charger: str) -> None:
+        link = self._links.pop(charger)
+        link.abort()
+        if link.discovering:
+            self._discovery_crashes[charger] += 1
+        log.info("charger disconnected", charger=charger)
+        self._handle(charger, Disconnected())
+
+    def _log_connection(self, charger: str, version: str) -> None:
+        now = self._clock.monotonic()
+        recent = [at for at in self._connects.get(charger, []) if now - at < 60]
+        self._connects[charger] = [*recent[-_FLAPS_A_MINUTE:], now]
+        log.info("charger connected", charger=charger, ocpp=version)
+        if len(recent) == _FLAPS_A_MINUTE:
+            log.warning("charger keeps reconnecting; do two share this id?", charger=charger)
+
+
+def _credentials(socket: ServerConnection, request: Request) -> Credentials:
+    certificate: dict[str, Any] = socket.transport.get_extra_info("peercert") or {}
+    subject = [pair for part in certificate.get("subject", ()) for pair in part]
+    return Credentials(
+        authorization="".join(request.headers.get_all("Authorization")[:1]),
+        encrypted=socket.transport.get_extra_info("ssl_object") is not None,
+        certificate_names=tuple(value for name, value in subject if name == "commonName"),
+    )

@@ -1,0 +1,157 @@
+"""OCPP 1.6J."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ocpp_adapter import coerce, commands, dialect, samples
+from ocpp_adapter.dialect import Context, Request
+from ocpp_adapter.events import (
+    Reading,
+    Stage,
+    Status,
+    StatusChanged,
+    TagPresented,
+    TransactionReport,
+)
+from ocpp_adapter.frames import Payload
+
+
+def _authorize(payload: Payload, context: Context) -> Payload:
+    answer = context.tell(TagPresented(coerce.text(payload.get("idTag")) or ""))
+    return {"idTagInfo": dialect.verdict(answer)}
+
+
+def _status(payload: Payload, context: Context) -> Payload:
+    code = coerce.text(payload.get("errorCode"))
+    context.tell(
+        StatusChanged(
+            coerce.count(payload.get("connectorId")) or 0,
+            dialect.status(payload.get("status")) or Status.UNKNOWN,
+            fault=None if coerce.word(code) in ("", "noerror") else code,
+            time=coerce.timestamp(payload.get("timestamp"), context.zone),
+        )
+    )
+    return {}
+
+
+def _start(payload: Payload, context: Context) -> Payload:
+    time = coerce.timestamp(payload.get("timestamp"), context.zone)
+    connector = coerce.count(payload.get("connectorId"))
+    tag = coerce.text(payload.get("idTag")) or ""
+    register_kwh = _register_kwh(payload.get("meterStart"))
+    answer = context.tell(
+        TransactionReport(
+            stage=Stage.STARTED,
+            connector=connector,
+            tag=tag,
+            time=time,
+            readings=(Reading(time, register_kwh, opens=True),),
+            fingerprint=f"{connector} {time} {register_kwh} {tag}",
+        )
+    )
+    return {"transactionId": answer.session_id, "idTagInfo": dialect.verdict(answer)}
+
+
+def _meter_values(payload: Payload, context: Context) -> Payload:
+    connector = coerce.integer(payload.get("connectorId"))
+    if connector != 0:
+        readings = samples.readings(payload.get("meterValue"), context.zone)
+        context.tell(
+            TransactionReport(
+                stage=Stage.UPDATED,
+                transaction=_transaction(payload),
+                connector=connector,
+                time=readings[-1].time if readings else None,
+                readings=readings,
+            )
+        )
+    return {}
+
+
+def _stop(payload: Payload, context: Context) -> Payload:
+    time = coerce.timestamp(payload.get("timestamp"), context.zone)
+    data = payload.get("transactionData")
+    readings = samples.readings(data, context.zone)
+    register_kwh = _register_kwh(payload.get("meterStop"))
+    if register_kwh is not None:
+        between = (reading for reading in readings if not reading.closes)
+        readings = (*between, Reading(time, register_kwh, closes=True))
+    context.tell(
+        TransactionReport(
+            stage=Stage.ENDED,
+            transaction=_transaction(payload),
+            time=time,
+            readings=readings,
+            fingerprint=f"stop {_transaction(payload)} {time} {register_kwh}",
+            stop_reason=coerce.text(payload.get("reason")),
+            car_left=dialect.car_left(payload.get("reason")),
+            signed_records=samples.signed_records(data),
+        )
+    )
+    return {"idTagInfo": {"status": "Accepted"}} if payload.get("idTag") else {}
+
+
+def _transaction(payload: Payload) -> str | None:
+    # -1 (errata 3.18), 0 and null all mean that the charger never learned its id.
+    transaction = coerce.count(payload.get("transactionId"))
+    return str(transaction) if transaction else None
+
+
+def _register_kwh(value: Any) -> float | None:
+    register_wh = coerce.number(value)
+    return None if register_wh is None or register_wh < 0 else register_wh / 1000
+
+
+def _requests(command: commands.Command) -> Sequence[Request]:
+    match command:
+        case commands.SetProfile(connector=connector, transaction=transaction):
+            profile_id, fields, schedule = dialect.profile_fields(command)
+            profile = {"chargingProfileId": profile_id, **fields, "chargingSchedule": schedule}
+            if transaction:
+                profile["transactionId"] = int(transaction)
+            payload = {"connectorId": connector, "csChargingProfiles": profile}
+            return [("SetChargingProfile", payload)]
+        case commands.ClearProfiles():
+            return [("ClearChargingProfile", {})]
+        case commands.SetUpMetering(interval_s):
+            return [
+                ("ChangeConfiguration", {"key": key, "value": value})
+                for key, value in (
+                    ("MeterValueSampleInterval", str(interval_s)),
+                    ("MeterValuesSampledData", dialect.MEASURANDS),
+                )
+            ]
+        case commands.SyncClock():
+            return [("TriggerMessage", {"requestedMessage": "Heartbeat"})]
+        case commands.StartRemotely(connector, tag):
+            return [("RemoteStartTransaction", {"connectorId": connector, "idTag": tag})]
+        case commands.StopRemotely(running):
+            return [("RemoteStopTransaction", {"transactionId": int(running)})]
+
+
+def _setting_value(payload: Payload, name: str) -> str | None:
+    for entry in coerce.tables(payload.get("configurationKey")):
+        if coerce.word(entry.get("key")) == name.lower():
+            return coerce.text(entry.get("value"))
+    return None
+
+
+DIALECT = dialect.Dialect(
+    version="1.6",
+    format_error="FormationViolation",
+    handlers={
+        **dialect.SHARED_HANDLERS,
+        "Authorize": _authorize,
+        "StatusNotification": _status,
+        "StartTransaction": _start,
+        "MeterValues": _meter_values,
+        "StopTransaction": _stop,
+        "DiagnosticsStatusNotification": dialect.acknowledge,
+        "SignedFirmwareStatusNotification": dialect.acknowledge,
+    },
+    requests=_requests,
+    unit_setting="ChargingScheduleAllowedChargingRateUnit",
+    periods_setting="ChargingScheduleMaxPeriods",
+    read_setting=lambda name: ("GetConfiguration", {"key": [name]}),
+    setting_value=_setting_value,
+)
