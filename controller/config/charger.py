@@ -66,6 +66,12 @@ class ChargerConfig(Section):
         lowest = 0.0 if self.can_pause else self.levels_a[0]
         return max([lowest, *(a for a in self.levels_a if a <= self.fallback_current_a)])
 
+    @property
+    def reserved_a(self) -> float:
+        """What is set aside for each of its connectors at all times."""
+        can_be_held = self.smart_charging and self.keeps_profile_offline
+        return self.default_a if can_be_held else self.max_current_a
+
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, entry: Any) -> Any:

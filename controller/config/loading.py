@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_args
 
@@ -42,6 +43,15 @@ def load_config(path: Path) -> Config:
         found = [item for item in found if item["type"] != "too_short"] or found
         lines = [f"{path}: {_explain(item)}" for item in found[:_MAX_PROBLEMS]]
         raise InputError("\n".join(lines)) from None
+
+
+@contextmanager
+def naming_file(path: Path) -> Iterator[None]:
+    """For errors in a configuration that show only once its values are used."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _parse(path: Path) -> Table:

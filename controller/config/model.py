@@ -99,6 +99,11 @@ class TariffConfig(Section):
     price_per_kwh: Price
     periods: Annotated[tuple[TariffPeriod, ...], Field(max_length=500)] = ()
 
+    @property
+    def prices(self) -> list[float]:
+        """Each price that the tariff names."""
+        return [self.price_per_kwh, *(period.price_per_kwh for period in self.periods)]
+
 
 class DefaultsConfig(Section):
     energy_kwh: EnergyKwh = 10
@@ -160,6 +165,14 @@ class MqttConfig(Section):
         return self
 
 
+class WebConfig(Section):
+    """Read so that one file serves every release. This one has no web server, and says so."""
+
+    host: str = "127.0.0.1"
+    port: Port = 8080
+    operator_password: SecretStr | None = None
+
+
 class Config(Section):
     site: SiteConfig
     pricing: PricingConfig
@@ -169,6 +182,7 @@ class Config(Section):
     ocpp: OcppConfig = OcppConfig()
     chargers: tuple[ChargerConfig, ...] = ()
     mqtt: MqttConfig | None = None
+    web: WebConfig | None = None
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

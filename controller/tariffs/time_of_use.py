@@ -20,11 +20,6 @@ class TimeOfUse:
         self._slot_price = lru_cache(maxsize=8192)(self._mean_over_slot)
         self._day_prices = lru_cache(maxsize=16)(self._prices_by_minute)
 
-    @property
-    def price_range(self) -> tuple[float, float]:
-        prices = [self._config.price_per_kwh, *(p.price_per_kwh for p in self._config.periods)]
-        return min(prices), max(prices)
-
     def prices(self, first_slot: int, count: int) -> NDArray[np.float64]:
         return np.array([self._slot_price(slot) for slot in range(first_slot, first_slot + count)])
 

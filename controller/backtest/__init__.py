@@ -1,0 +1,1 @@
+"""Recorded sessions, as operators have them."""

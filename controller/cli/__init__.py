@@ -1,0 +1,26 @@
+"""The `chargequote` command. Each subcommand imports what it needs only when it runs."""
+
+import sys
+
+import typer
+
+from controller.cli import check, demo, init, run, sessions, simulate
+from controller.errors import ChargequoteError, InputError
+
+app = typer.Typer(
+    help="Binding price quotes and load management for an EV charging site.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (demo.demo, init.init, check.check, run.run, simulate.simulate, sessions.sessions):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="chargequote")
+    except ChargequoteError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,66 @@
+import asyncio
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import Seed
+from controller.config.loading import load_config
+from controller.logs import configure_logging
+
+
+class Version(StrEnum):
+    V16 = "1.6"
+    V201 = "2.0.1"
+    MIXED = "mixed"
+
+
+def simulate(
+    url: Annotated[str, typer.Option(help="The central system, such as ws://127.0.0.1:9000.")],
+    path: Annotated[
+        Path | None, typer.Option("--config", help="Take chargers, tags and broker from a site.")
+    ] = None,
+    chargers: Annotated[
+        int | None, typer.Option(min=1, max=2000, help="How many. Without --config: bay-01 and on.")
+    ] = None,
+    ids: Annotated[
+        list[str] | None, typer.Option("--id", help="A charger's id. Repeatable.")
+    ] = None,
+    password: Annotated[str | None, typer.Option(help="For every charger.")] = None,
+    ocpp: Annotated[Version, typer.Option(help="The version to speak.")] = Version.MIXED,
+    ca_file: Annotated[Path | None, typer.Option(help="Trust this CA for a wss:// URL.")] = None,
+    mqtt: Annotated[str | None, typer.Option(help="HOST:PORT of the drivers' broker.")] = None,
+    site: Annotated[str | None, typer.Option(help="The site's id, for --mqtt.")] = None,
+    tags: Annotated[list[str] | None, typer.Option("--tag", help="A tag. Repeatable.")] = None,
+    arrival_gap: Annotated[float, typer.Option(min=0, help="Seconds between arrivals.")] = 3,
+    manual: Annotated[int, typer.Option(min=0, help="Quotes left for you to answer.")] = 1,
+    fault: Annotated[str | None, typer.Option(help="A fault for the first charger.")] = None,
+    cars: Annotated[
+        str, typer.Option(help="ordinary, slow, one-phase, nearly-full or sleepy.")
+    ] = "ordinary",
+    duration: Annotated[float | None, typer.Option(min=0, help="Stop after these seconds.")] = None,
+    seed: Seed = 1,
+) -> None:
+    """Run simulated chargers and cars against any central system, in real time."""
+    from controller.demo.simulation import Simulation
+
+    configure_logging()
+    simulation = Simulation(
+        url=url,
+        config=load_config(path) if path else None,
+        count=chargers,
+        ids=ids or [],
+        password=password,
+        version=None if ocpp is Version.MIXED else ocpp.value,
+        ca_file=ca_file,
+        broker=mqtt,
+        site_id=site,
+        tags=tags or [],
+        arrival_gap_s=arrival_gap,
+        manual=manual,
+        fault=fault,
+        car_kind=cars,
+        seed=seed,
+    )
+    asyncio.run(simulation.run(duration))

@@ -1,0 +1,1 @@
+"""The running gateway: the station, wired to its disk, its chargers and its broker."""

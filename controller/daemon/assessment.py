@@ -1,0 +1,78 @@
+"""What a configuration would do, worked out without running it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.config.advice import warnings
+from controller.config.model import Config
+from controller.daemon.gateway import server_tls
+from controller.mqtt.client import client_tls
+from controller.pricing import PriceCurve
+from controller.station.site import own_theorem_alpha, price_curve
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment:
+    site: str
+    currency: str
+    capacity_kw: float
+    connectors: int
+    rated_kw: float
+    alpha: float
+    energy_prices: list[float]
+    """The tariff's lowest and highest."""
+    shares: list[float]
+    prices_per_kwh: list[list[float]]
+    """For each share of the capacity, the curve at each energy price."""
+    passes_u_at: list[float | None]
+    bound: float | None
+    bound_obstacles: list[str]
+    warnings: list[str]
+
+
+def assess(config: Config) -> Assessment:
+    """Raises InputError if the daemon could not load the certificates."""
+    server_tls(config.ocpp)
+    if config.mqtt:
+        client_tls(config.mqtt)
+    site, curve = config.site, price_curve(config)
+    energy_prices = np.unique([min(config.tariff.prices), max(config.tariff.prices)])
+    shares = np.arange(11) / 10
+    prices = curve.price(energy_prices, shares[:, None] * site.capacity_kw)
+    passes = curve.load_at(energy_prices, config.pricing.max_value_per_kwh) / site.capacity_kw
+    obstacles = _bound_obstacles(config, curve)
+    rated_a = sum(c.connectors * c.phases * c.max_current_a for c in config.chargers)
+    return Assessment(
+        site=site.id,
+        currency=site.currency,
+        capacity_kw=site.capacity_kw,
+        connectors=sum(charger.connectors for charger in config.chargers),
+        rated_kw=round(rated_a * site.voltage / 1000, 1),
+        alpha=curve.alpha,
+        energy_prices=energy_prices.tolist(),
+        shares=shares.tolist(),
+        prices_per_kwh=prices.round(6).tolist(),
+        passes_u_at=[round(share, 4) if share <= 1 else None for share in passes.tolist()],
+        bound=None if obstacles else 3 * math.sqrt(math.e) * max(2, curve.alpha),
+        bound_obstacles=obstacles,
+        warnings=warnings(config),
+    )
+
+
+def _bound_obstacles(config: Config, curve: PriceCurve) -> list[str]:
+    pricing, prices = config.pricing, np.array(config.tariff.prices)
+    own_alpha = own_theorem_alpha(config)
+    spread = pricing.max_value_per_kwh / pricing.min_value_per_kwh
+    spread *= pricing.max_stay_hours / pricing.min_stay_hours
+    conditions = (
+        (abs(curve.alpha - own_alpha) < 0.005, f"it holds only for its own alpha, {own_alpha:.2f}"),
+        (prices.min() >= 0, "an energy price is negative"),
+        (
+            curve.floor(prices).max() == pricing.min_value_per_kwh,
+            "an energy price nears or passes L",
+        ),
+        (spread >= 2, "(U/L)(Dmax/Dmin) is under 2"),
+    )
+    return [obstacle for holds, obstacle in conditions if not holds]

@@ -1,0 +1,156 @@
+"""The daemon's parts, started and stopped together."""
+
+import asyncio
+import os
+import ssl
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import structlog
+
+from controller.clock import Clock
+from controller.config.model import Config, OcppConfig
+from controller.daemon.core import Core
+from controller.errors import ChargequoteError, InputError
+from controller.mqtt.bridge import Bridge
+from controller.slots import Instant
+from controller.station.effects import Effects, Json, Order
+from controller.store import Store
+from ocpp_adapter import tls
+from ocpp_adapter.admission import KnownCharger
+from ocpp_adapter.commands import Outcome
+from ocpp_adapter.server import CentralSystem
+
+log = structlog.get_logger()
+
+
+class Gateway:
+    def __init__(self, config: Config, store: Store, clock: Clock) -> None:
+        self.store = store
+        self.core = Core(config, store, clock, self._act)
+        self.station = self.core.station
+        self.server = CentralSystem(
+            _known_chargers(config), self.core.handle, self.core.time, config.ocpp.heartbeat_s
+        )
+        self.bridge: Bridge | None = None
+        if config.mqtt:
+            self.bridge = Bridge(config.mqtt, self, self.core.unpublished, store.mark_published)
+        self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        """Gets the exception of any task that dies."""
+        self._orders: set[asyncio.Task[None]] = set()
+
+    def now(self) -> Instant:
+        return self.core.time.now()
+
+    def commit(self) -> bool:
+        return self.core.commit()
+
+    def tick(self) -> None:
+        """Call it about once a second."""
+        if self.failure.done():
+            self.failure.result()
+        self.core.tick()
+        self.server.tick()
+
+    async def execute(self, order: Order) -> Outcome:
+        outcome = await self.server.execute(order.charger, order.command)
+        what = type(order.command).__name__
+        log.debug("command", charger=order.charger, command=what, outcome=outcome.name.lower())
+        self.core.completed(order, outcome)
+        return outcome
+
+    async def idle(self) -> None:
+        """Wait until no call to a charger is under way."""
+        while busy := self._orders | self.server.running_tasks():
+            await asyncio.wait(busy)
+
+    def spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+        task = asyncio.create_task(work)
+        task.add_done_callback(self._reap)
+        return task
+
+    def _reap(self, task: asyncio.Task[Any]) -> None:
+        self._orders.discard(task)
+        if not task.cancelled() and (error := task.exception()) and not self.failure.done():
+            self.failure.set_exception(error)
+
+    def _act(self, effects: Effects) -> None:
+        self._orders.update(self.spawn(self.execute(order)) for order in effects.orders)
+        for event in effects.events:
+            _log_event(event)
+        if self.bridge:
+            self.bridge.notify(effects)
+        elif effects.events:
+            self.store.mark_published(effects.events[-1]["seq"])
+
+
+@asynccontextmanager
+async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway]:
+    """Chargers keep their profiles when it stops, so accepted schedules run on."""
+    async with AsyncExitStack() as stack:
+        store = Store(config.site.state_dir, config.site.currency)
+        stack.callback(store.close)
+        gateway = Gateway(config, store, clock)
+        gateway.tick()
+        if gateway.bridge:
+            stack.push_async_callback(gateway.bridge.stop, gateway.spawn(gateway.bridge.run()))
+        stack.callback(gateway.core.commit, everything=True)
+        stack.push_async_callback(gateway.idle)
+        stack.push_async_callback(gateway.server.close)
+        await _listen(gateway.server, config.ocpp)
+        yield gateway
+
+
+def server_tls(config: OcppConfig) -> ssl.SSLContext | None:
+    if not config.certificates:
+        return None
+    pairs = [(entry.cert_file, entry.key_file) for entry in config.certificates]
+    try:
+        return tls.server_context(pairs, config.client_ca_file)
+    except OSError as error:
+        raise InputError(
+            f"ocpp.certificates or ocpp.client_ca_file: {error}. "
+            "Give PEM files that exist, each certificate with its own unencrypted key."
+        ) from None
+
+
+async def _listen(server: CentralSystem, config: OcppConfig) -> None:
+    context = server_tls(config)
+    ports = (
+        {config.port: None, config.tls_port: context} if config.tls_port else {config.port: context}
+    )
+    for port, port_tls in ports.items():
+        try:
+            await server.listen(config.host, port, port_tls)
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+            raise ChargequoteError(
+                f"cannot listen on {config.host}:{port} ({cause}). Change ocpp.host or ocpp.port."
+            ) from None
+        log.info("listening for chargers", host=config.host, port=port, tls=bool(port_tls))
+
+
+def _known_chargers(config: Config) -> list[KnownCharger]:
+    return [
+        KnownCharger(
+            id=entry.id,
+            password=entry.password.get_secret_value() if entry.password else None,
+            security_profile=entry.security_profile,
+            certificate_name=entry.certificate_name,
+            version=entry.ocpp_version,
+            zone=ZoneInfo(entry.timezone or config.site.timezone),
+        )
+        for entry in config.chargers
+    ]
+
+
+def _log_event(event: Json) -> None:
+    fields = {key: value for key, value in event.items() if key not in ("type", "time", "seq")}
+    if session := fields.get("session"):
+        brief = ("energy_kwh", "departure", "price", "delivered_kwh", "billed")
+        fields |= {"session": session["id"]} | {key: session[key] for key in brief}
+    is_bad = event.get("active") or event.get("shortfall_kwh")
+    known = {key: value for key, value in fields.items() if value is not None}
+    (log.warning if is_bad else log.info)(event["type"], **known)

@@ -1,0 +1,1 @@
+"""The site's state out, and drivers' and operators' commands in."""

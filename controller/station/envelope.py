@@ -1,0 +1,31 @@
+"""Promise 1, the fuse holds. Every profile passes through here, however it was planned."""
+
+from controller.slots import Instant
+from controller.station.connector import Connector
+from controller.station.ledger import Ledger
+from controller.station.schedule import Schedule
+
+
+class Envelope:
+    """The most that all chargers could draw, now and later, if the controller died now.
+
+    A profile counts from the moment it is sent, and the one before it counts until the new one is
+    confirmed. So capacity moves from one car to another only after the reduction is confirmed.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+
+    def update(self, connector: Connector, now: Instant) -> bool:
+        """Take note of what the connector may hold. True if that frees anything."""
+        change = self.ledger.book(connector, connector.exposure, connector.watts_per_a, now)
+        return change is not None and bool((change < 0).any())
+
+    def admit(self, connector: Connector, wanted: Schedule, now: Instant) -> Schedule:
+        """As much of a profile as is safe to send."""
+        needed_w = self.ledger.by_slot(wanted, connector.watts_per_a, now)
+        if (needed_w <= self.ledger.room_w(connector).clip(0)).all():
+            return wanted
+        ceiling = self.ledger.ceiling(connector, connector.config.levels_a, connector.watts_per_a)
+        # Repeating what is known to be in force adds nothing, whoever else is over.
+        return wanted.lower(ceiling.upper(connector.confirmed)).since(now)

@@ -1,0 +1,82 @@
+"""What must be stored of a charger, and how a restart picks it up."""
+
+from controller.slots import Instant
+from controller.station.connector import Charger, Connector, Overdraw, Profile
+from controller.station.effects import ChargerRecord, ConnectorRecord, Snapshot
+from controller.station.schedule import Schedule
+from controller.station.session import Reason
+from controller.station.site import Site
+
+
+def charger_record(charger: Charger, now: Instant) -> ChargerRecord:
+    return ChargerRecord(
+        rate_unit=charger.rate_unit,
+        guessed_unit=charger.guessed_unit,
+        max_periods=charger.max_periods,
+        skew_s=charger.clock.skew_s,
+        adopted=charger.adopted,
+        metering_set_up=charger.metering_set_up,
+        connectors=tuple(_connector_record(connector, now) for connector in charger.connectors),
+    )
+
+
+def _connector_record(connector: Connector, now: Instant) -> ConnectorRecord:
+    def bound(profile: Profile) -> Schedule:
+        # With all that the stored schedule can lead to, so that no write need wait for the disk.
+        if connector.session and profile is connector.carrier:
+            return profile.bound.upper(connector.claim_for(connector.session.schedule, now))
+        return profile.bound
+
+    return ConnectorRecord(
+        default_bound=bound(connector.default).since(now),
+        default_confirmed=connector.default.confirmed,
+        transaction_bound=bound(connector.transaction).since(now),
+        transaction_confirmed=connector.transaction.confirmed,
+        applied=connector.applied,
+        refuses_default=connector.refuses_default,
+        overdrawing=connector.overdraw is not None,
+        session_max_periods=connector.session_max_periods,
+        session_uses_default=connector.session_uses_default,
+        next_request=connector.next_request,
+    )
+
+
+def restore(site: Site, snapshot: Snapshot) -> None:
+    site.last_session_id, site.last_event_id = snapshot.last_session_id, snapshot.last_event_id
+    for name, record in snapshot.chargers.items():
+        if charger := site.chargers.get(name):
+            _restore_charger(site, charger, record)
+    for session in snapshot.sessions:
+        charger = site.chargers.get(session.charger)
+        if charger is None:
+            message = f"session {session.id} is on {session.charger}, which is not configured"
+            site.alarm("unknown_charger", message)
+            continue
+        session.restored = True
+        session.mark_stored()
+        was_not_stored = session.refusal and session.refusal.reason is Reason.STORAGE_FAILED
+        if session.state == "started" or (was_not_stored and not session.promise):
+            session.ask_at = site.now
+        connector = charger.connector(session.connector)
+        if connector and connector.session is None:
+            connector.session = session
+        else:
+            charger.unplaced.append(session)
+    for connector in site.connectors:
+        site.rebook(connector)
+    site.touch(*site.connectors)
+
+
+def _restore_charger(site: Site, charger: Charger, record: ChargerRecord) -> None:
+    charger.rate_unit, charger.guessed_unit = record.rate_unit, record.guessed_unit
+    charger.max_periods, charger.clock.skew_s = record.max_periods, record.skew_s
+    charger.adopted, charger.metering_set_up = record.adopted, record.metering_set_up
+    for connector, stored in zip(charger.connectors, record.connectors, strict=False):
+        connector.default = Profile(stored.default_bound, stored.default_confirmed)
+        connector.transaction = Profile(stored.transaction_bound, stored.transaction_confirmed)
+        connector.applied = stored.applied
+        connector.refuses_default = stored.refuses_default
+        connector.overdraw = Overdraw(site.now) if stored.overdrawing else None
+        connector.session_max_periods = stored.session_max_periods
+        connector.session_uses_default = stored.session_uses_default
+        connector.next_request = stored.next_request

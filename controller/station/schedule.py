@@ -1,0 +1,110 @@
+"""Current over time: the shape of a schedule, a profile and a claim alike."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+from controller.slots import Instant
+
+BEGINNING: Instant = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    """Steps of (start, amps). The first starts at the beginning of time and the last never ends.
+
+    Neighbouring steps differ, so equal schedules compare equal.
+    """
+
+    steps: tuple[tuple[Instant, float], ...] = ((BEGINNING, 0.0),)
+
+    @classmethod
+    def of(cls, steps: Iterable[tuple[Instant, float]]) -> "Schedule":
+        """From steps in ascending order. Of two that start together, the later one holds."""
+        merged = [(BEGINNING, 0.0)]
+        for start, amps in steps:
+            if merged[-1][0] == start:
+                merged.pop()
+            if not merged or merged[-1][1] != amps:
+                merged.append((start, amps))
+        return cls(tuple(merged))
+
+    @classmethod
+    def constant(cls, amps: float) -> "Schedule":
+        return cls(((BEGINNING, amps),))
+
+    def at(self, instant: Instant) -> float:
+        return self.steps[self._index(instant)][1]
+
+    def next_change(self, after: Instant) -> Instant:
+        index = self._index(after) + 1
+        return self.steps[index][0] if index < len(self.steps) else math.inf
+
+    def blocks(
+        self, start: Instant = BEGINNING, end: Instant = math.inf
+    ) -> Iterator[tuple[Instant, Instant, float]]:
+        """Each stretch with current between two instants, as (start, end, amps)."""
+        steps = self.steps[self._index(start) :]
+        ends = [*(step[0] for step in steps[1:]), math.inf]
+        for (begins, amps), finishes in zip(steps, ends, strict=True):
+            if amps and max(begins, start) < min(finishes, end):
+                yield max(begins, start), min(finishes, end), amps
+
+    def peak(self, start: Instant, end: Instant = math.inf) -> float:
+        return max((amps for _, _, amps in self.blocks(start, end)), default=0.0)
+
+    def amp_hours(self, start: Instant, end: Instant, cap_a: float = math.inf) -> float:
+        return sum((b - a) * min(amps, cap_a) for a, b, amps in self.blocks(start, end)) / 3600
+
+    def runs(self, end: Instant) -> int:
+        """How often the current has come on before `end`."""
+        levels = [0.0, *(amps for start, amps in self.steps if start < end)]
+        return sum(1 for index in range(1, len(levels)) if levels[index] and not levels[index - 1])
+
+    def since(self, instant: Instant) -> "Schedule":
+        """The same from `instant` on, with the past forgotten."""
+        index = self._index(instant)
+        if index == 0:
+            return self
+        return Schedule(((BEGINNING, self.steps[index][1]), *self.steps[index + 1 :]))
+
+    def then(self, instant: Instant, other: "Schedule") -> "Schedule":
+        """This until `instant`, and `other` from then on."""
+        before = [step for step in self.steps if step[0] < instant]
+        after = [step for step in other.steps if step[0] > instant]
+        return Schedule.of([*before, (instant, other.at(instant)), *after])
+
+    def until_delivered(self, start: Instant, amp_hours: float) -> "Schedule":
+        """Ends at the first whole second by which `amp_hours` have flowed since `start`."""
+        for begins, ends, amps in self.blocks(start):
+            needed_s = math.ceil(round(max(amp_hours, 0) / amps * 3600, 4))
+            if needed_s <= ends - begins:
+                return self.then(begins + needed_s, IDLE)
+            amp_hours -= (ends - begins) * amps / 3600
+        return self
+
+    def upper(self, other: "Schedule") -> "Schedule":
+        return self if other is IDLE else self._combine(other, max)
+
+    def lower(self, other: "Schedule") -> "Schedule":
+        return self._combine(other, min)
+
+    def never_falling(self) -> "Schedule":
+        starts, levels = zip(*self.steps, strict=True)
+        return Schedule.of(zip(starts, accumulate(levels, max), strict=True))
+
+    def shifted(self, seconds: float) -> "Schedule":
+        later = ((max(start + seconds, BEGINNING), amps) for start, amps in self.steps[1:])
+        return Schedule.of([self.steps[0], *later])
+
+    def _index(self, instant: Instant) -> int:
+        return max(bisect_right(self.steps, (instant, math.inf)) - 1, 0)
+
+    def _combine(self, other: "Schedule", pick: Callable[[float, float], float]) -> "Schedule":
+        starts = sorted({start for start, _ in self.steps + other.steps})
+        return Schedule.of((start, pick(self.at(start), other.at(start))) for start in starts)
+
+
+IDLE = Schedule()

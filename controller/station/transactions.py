@@ -1,0 +1,312 @@
+"""From a charger's reports, however repeated, late or orphaned, to one session for each."""
+
+from dataclasses import replace
+
+from controller import money
+from controller.slots import Instant
+from controller.station import delivery, observation, quotes, views
+from controller.station.charger_clock import LIVE_S
+from controller.station.connector import Charger, Connector
+from controller.station.meter import Meter
+from controller.station.schedule import IDLE, Schedule
+from controller.station.session import Flag, QuoteState, Session, Shortfall
+from controller.station.site import Site
+from ocpp_adapter.events import Answer, Reading, Stage, Status, TransactionReport
+
+# A queued start may be followed by its stop. Its quote waits until the queue has gone quiet.
+BACKLOG_QUIET_S = 3
+# "Available" may overtake a queued stop, and some chargers say it with the cable in.
+GONE_AFTER_S = 600
+MAX_UNPLACED = 32
+_LARGEST_ID = 2**31 - 1
+_UNDER_WAY = (Status.CHARGING, Status.PAUSED_BY_CAR, Status.PAUSED_BY_CHARGER)
+
+
+def is_authorized(site: Site, charger: Charger, tag: str) -> bool:
+    granted, until = charger.granted_tag or ("", 0)
+    return (
+        site.config.ocpp.unknown_tags == "accept"
+        or tag.upper() in site.drivers
+        or (tag.upper() == granted.upper() and site.now <= until)
+    )
+
+
+def take_report(site: Site, charger: Charger, report: TransactionReport) -> Answer:
+    at = charger.clock.ours(report.time, site.now)
+    is_live = not report.queued and site.now - at <= LIVE_S
+    session = _find(site, charger, report, at, is_live)
+    if session is None and (report.transaction or report.stage is not Stage.UPDATED):
+        session = _open(site, charger, report, at)
+    if session is None:
+        if (connector := charger.connector(report.connector)) and is_live and report.readings:
+            observation.observe(site, connector, report.readings[-1], at, counted=False)
+            site.touch(connector)
+        return Answer()
+    if report.stage is not Stage.UPDATED and session in site.unsaved_sessions:
+        site.save(session)  # It may be a repeat of a message that could not be stored.
+    if report.stage is Stage.STARTED:
+        session.start_key = session.start_key or report.fingerprint
+    if session.ended_at is None:
+        _update(site, charger, session, report, at, is_live)
+    else:
+        _correct(site, charger, session, report)
+    accepted = session.authorized
+    if report.tag is not None and report.tag != session.tag:
+        accepted = is_authorized(site, charger, report.tag)
+    return Answer(accepted, session.id)
+
+
+def close_if_gone(site: Site, connector: Connector, session: Session) -> None:
+    if connector.empty_since is None or not connector.charger.online:
+        return
+    if site.now < connector.empty_since + GONE_AFTER_S:
+        site.wake(connector, connector.empty_since + GONE_AFTER_S)
+    else:
+        _end_unreported(site, connector.charger, session, connector.empty_since)
+
+
+def _find(
+    site: Site, charger: Charger, report: TransactionReport, at: Instant, is_live: bool
+) -> Session | None:
+    name = charger.config.id
+    # Newest first, since a charger may use an id again after a reboot.
+    known = [*charger.sessions, *(s for s in reversed(site.unsaved_sessions) if s.charger == name)]
+    if report.stage is not Stage.UPDATED:
+        key = report.fingerprint
+        repeated = next((s for s in known if key in (s.start_key, s.stop_key)), None)
+        if repeated := repeated or _recall(site, site.history.by_key(name, key)):
+            return repeated
+    if report.transaction is None:
+        if report.stage is Stage.ENDED:
+            return _only_fit(site, charger, report, at)
+        connector = charger.connector(report.connector)
+        return connector.session if connector and report.stage is Stage.UPDATED else None
+    session = next((s for s in known if s.transaction == report.transaction), None)
+    session = session or _recall(site, site.history.by_transaction(name, report.transaction))
+    if session is None:
+        return None
+    if report.stage is Stage.STARTED:
+        same_moment = session.ended_at is None and abs(at - session.started_at) <= LIVE_S
+        return session if session.start_key is None or same_moment else None
+    if report.stage is Stage.UPDATED and session.ended_at is not None:
+        draws = any(reading.current_a or reading.power_kw for reading in report.readings)
+        # It runs after all, and must be limited like any transaction that we did not know.
+        return None if draws and is_live and at > session.ended_at + LIVE_S else session
+    return session
+
+
+def _recall(site: Site, stored: Session | None) -> Session | None:
+    """The copy in memory is ahead of the stored one, if there is one."""
+    if stored is None:
+        return None
+    return next((s for s in site.unsaved_sessions if s.id == stored.id), stored)
+
+
+def _only_fit(
+    site: Site, charger: Charger, report: TransactionReport, at: Instant
+) -> Session | None:
+    """For a stop with no id: the session that it fits by time and meter, if only one does."""
+    closing = next((reading for reading in report.readings if reading.closes), None)
+    fitting = [
+        session
+        for session in charger.sessions
+        if at >= session.started_at - LIVE_S
+        and (closing is None or _continues(site, charger, session.meter, closing))
+    ]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _continues(site: Site, charger: Charger, meter: Meter, closing: Reading) -> bool:
+    trial = replace(meter, doubts=set(), before_kwh=None)
+    return _read(site, charger, trial, closing) and not trial.doubts
+
+
+def _open(site: Site, charger: Charger, report: TransactionReport, at: Instant) -> Session:
+    site.last_session_id = site.last_session_id % _LARGEST_ID + 1
+    session = Session(
+        id=site.last_session_id,
+        charger=charger.config.id,
+        connector=0,
+        transaction=report.transaction or str(site.last_session_id),
+        started_at=at,
+        meter=Meter(at=at, received_at=site.now),
+        ask_at=site.now,
+    )
+    if report.stage is Stage.ENDED:
+        session.flags.add(Flag.START_MISSING)
+    elif report.stage is Stage.UPDATED:
+        # Somebody let it start, perhaps the controller before us.
+        session.flags.add(Flag.ADOPTED)
+        session.authorized = report.tag is None
+    reused = [s for s in charger.sessions if s.transaction == report.transaction]
+    for old in reused or charger.unplaced[:-MAX_UNPLACED]:
+        _end_unreported(site, charger, old, at)
+    charger.unplaced.append(session)
+    site.save(session)
+    return session
+
+
+def _update(
+    site: Site,
+    charger: Charger,
+    session: Session,
+    report: TransactionReport,
+    at: Instant,
+    is_live: bool,
+) -> None:
+    if report.sequence is not None:
+        overtaken = session.sequence is not None and report.sequence < session.sequence
+        is_live &= not overtaken
+        session.sequence = max(report.sequence, session.sequence or 0)
+    _authorize(site, charger, session, report)
+    if session in charger.unplaced and not _place(site, charger, session, report, at):
+        return
+    connector = None if session in charger.unplaced else charger.connector(session.connector)
+    counted = [_read(site, charger, session.meter, reading) for reading in report.readings]
+    session.signed_records = (*session.signed_records[:1], *report.signed_records)
+    site.save(session, lazily=True)
+    if report.stage is Stage.ENDED:
+        session.stop_key, session.stop_reason = report.fingerprint, report.stop_reason
+        _end(site, charger, session, at, report.car_left)
+    elif connector:
+        site.touch(connector)
+        if session.ask_at is not None:
+            session.ask_at = site.now + (0 if is_live else BACKLOG_QUIET_S)
+        if is_live and report.readings:
+            observation.observe(site, connector, report.readings[-1], at, counted[-1])
+        if is_live and report.status:
+            note_status(site, connector, report.status)
+        if is_live and (report.transaction or connector.power_kw):
+            connector.empty_since = None
+
+
+def note_status(site: Site, connector: Connector, status: Status) -> None:
+    resumed = status is Status.CHARGING and connector.status is not Status.CHARGING
+    if resumed and connector.session and connector.config.resend_on_resume:
+        connector.carrier.stale = True
+    # "Occupied" says less than the transaction's own state.
+    if not (status is Status.OCCUPIED and connector.session and connector.status in _UNDER_WAY):
+        connector.status = status
+    if connector.status not in (Status.CHARGING, Status.OCCUPIED, Status.UNKNOWN):
+        connector.power_kw = 0.0
+    is_empty = status is Status.AVAILABLE and connector.session is not None
+    connector.empty_since = (connector.empty_since or site.now) if is_empty else None
+    site.touch(connector)
+
+
+def _authorize(site: Site, charger: Charger, session: Session, report: TransactionReport) -> None:
+    if report.tag is not None and (session.tag is None or not session.authorized):
+        session.tag = report.tag
+        session.authorized |= is_authorized(site, charger, report.tag)
+        session.flags.discard(Flag.UNAUTHORIZED)
+        if not session.authorized:
+            session.flags.add(Flag.UNAUTHORIZED)
+        site.save(session)
+    elif session.tag is None and not session.authorized and report.status in _UNDER_WAY:
+        # A charger that asks for no tag at all.
+        session.authorized = site.config.ocpp.unknown_tags == "accept"
+
+
+def _place(
+    site: Site, charger: Charger, session: Session, report: TransactionReport, at: Instant
+) -> bool:
+    """Put the session on its connector, once that is known. False if that has ended it."""
+    number = report.connector or session.connector or int(len(charger.connectors) == 1)
+    session.connector = number if number <= _LARGEST_ID else 0
+    connector = charger.connector(number)
+    if report.stage is Stage.ENDED:
+        return True
+    if connector is None:
+        if number:
+            session.authorized = False
+            message = f"a transaction runs on connector {number}; raise its connectors setting"
+            site.alarm("unknown_connector", message, charger)
+        return True
+    if running := connector.session:
+        if report.queued and at < running.started_at:
+            for reading in report.readings:
+                _read(site, charger, session.meter, reading)
+            _end_unreported(site, charger, session, running.started_at)
+            return False
+        _end_unreported(site, charger, running, at)
+    charger.unplaced.remove(session)
+    connector.session = session
+    if Flag.ADOPTED in session.flags and connector.carrier is connector.transaction:
+        # It may hold a profile of anyone's.
+        connector.transaction.may_hold = Schedule.constant(connector.config.max_current_a)
+        connector.transaction.stale = True
+    connector.note_applied(site.now)
+    site.rebook(connector)
+    views.announce(site, "started", session)
+    return True
+
+
+def _read(site: Site, charger: Charger, meter: Meter, reading: Reading) -> bool:
+    if reading.register_kwh is not None and charger.config.energy_scale != 1:
+        reading = replace(reading, register_kwh=reading.register_kwh * charger.config.energy_scale)
+    at = charger.clock.ours(reading.time, site.now)
+    return meter.read(reading, at, site.now, charger.connectors[0].rating_kw)
+
+
+def _end_unreported(site: Site, charger: Charger, session: Session, at: Instant) -> None:
+    session.flags.add(Flag.STOP_MISSING)
+    _end(site, charger, session, at, car_left=True)
+
+
+def _end(site: Site, charger: Charger, session: Session, at: Instant, car_left: bool) -> None:
+    connector = next((c for c in charger.connectors if c.session is session), None)
+    announced = session.shortfall
+    if connector is None:
+        charger.unplaced.remove(session)
+    else:
+        quotes.close_offer(site, connector, QuoteState.WITHDRAWN)
+    session.ended_at = max(at, session.started_at)
+    if connector:
+        if session.promise:
+            session.shortfall = delivery.final_shortfall(site, connector, session, car_left)
+        connector.forget_session(site.now)
+        for alarm in ("overdraw", "profile_refused", "stopping"):
+            site.alarm(alarm, None, connector)
+        site.short.pop(connector, None)
+        site.rebook(connector)
+        site.touch(connector)
+    session.schedule = session.schedule.then(session.ended_at, IDLE)
+    _bill(site, session)
+    if session.shortfall != announced:
+        delivery.announce_shortfall(site, session)
+    views.announce(site, "ended", session)
+
+
+def _correct(site: Site, charger: Charger, session: Session, report: TransactionReport) -> None:
+    """A late report may complete an ended session's figures. It never brings it back."""
+    before = (session.meter.delivered_kwh, session.all_flags)
+    for reading in report.readings:
+        _read(site, charger, session.meter, reading)
+    if report.stage is Stage.STARTED:
+        session.flags.discard(Flag.START_MISSING)
+    if report.stage is Stage.ENDED and session.stop_key is None:
+        session.stop_key, session.stop_reason = report.fingerprint, report.stop_reason
+        session.flags.discard(Flag.STOP_MISSING)
+    _bill(site, session)
+    if before != (session.meter.delivered_kwh, session.all_flags):
+        if session.shortfall and session.promise:
+            missing_kwh = round(session.promise.request.energy_kwh - session.meter.delivered_kwh, 3)
+            is_short = missing_kwh > delivery.SHORTFALL_KWH
+            session.shortfall = (
+                Shortfall(missing_kwh, session.shortfall.cause) if is_short else None
+            )
+        views.announce(site, "corrected", session)
+
+
+def _bill(site: Site, session: Session) -> None:
+    delivered_kwh, promise = session.meter.delivered_kwh, session.promise
+    session.flags -= {Flag.FINAL_READING_MISSING, Flag.UNQUOTED_ENERGY}
+    if not session.meter.closed:
+        session.flags.add(Flag.FINAL_READING_MISSING)
+    if promise:
+        session.billed = money.share_of(promise.price, delivered_kwh / promise.request.energy_kwh)
+    else:
+        # Nobody agreed to a price.
+        session.billed = money.round_up(0, site.config.site.currency)
+        if delivered_kwh > delivery.SHORTFALL_KWH:
+            session.flags.add(Flag.UNQUOTED_ENERGY)

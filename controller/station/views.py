@@ -1,0 +1,137 @@
+"""The station as JSON, for MQTT and whoever else looks on."""
+
+import numpy as np
+
+from controller.slots import Instant
+from controller.station.connector import Connector
+from controller.station.effects import Json
+from controller.station.schedule import IDLE, Schedule
+from controller.station.session import Quote, Reason, Refusal, Session
+from controller.station.site import Site
+
+_REASONS = {
+    Reason.TOO_FAST: "the charger and car cannot move that much energy in the time",
+    Reason.SITE_FULL: "the site has too little capacity left before that departure",
+    Reason.ALREADY_DELIVERED: "the session has had that much energy already",
+    Reason.STORAGE_FAILED: "the gateway cannot write to its disk, so it makes no new promise",
+}
+
+
+def announce(site: Site, kind: str, session: Session, **details: object) -> None:
+    """A change of a session, which is stored before anyone hears of it."""
+    site.save(session)
+    place = {"charger": session.charger, "connector": session.connector}
+    site.announce(kind, **place, session=session_view(site, session), **details)
+
+
+def connector_view(site: Site, connector: Connector) -> Json:
+    session = connector.session
+    return {
+        "online": connector.charger.online,
+        "status": connector.status.value,
+        "power_kw": round(connector.power_kw, 3),
+        "limit_kw": _kw(connector, connector.applied.at(site.now)),
+        "session": session_view(site, session) if session and session.state != "started" else None,
+    }
+
+
+def session_view(site: Site, session: Session) -> Json:
+    offer, promise = session.offer, session.promise
+    refusal = None if offer or promise else session.refusal
+    quote = offer or promise or (session.quotes[-1] if session.quotes and not refusal else None)
+    request = quote.request if quote else refusal.request if refusal else None
+    connector = site.chargers[session.charger].connector(session.connector)
+    schedule = offer.schedule if offer else session.schedule
+    return {
+        "id": session.id,
+        "state": session.state,
+        **_terms(site, quote),
+        "energy_kwh": request and request.energy_kwh,
+        "departure": request and site.iso(request.departure),
+        "source": request and request.source.value,
+        "currency": site.config.site.currency,
+        "expires": offer and site.iso(offer.expires_at),
+        "delivered_kwh": round(session.meter.delivered_kwh, 3),
+        "schedule": schedule_view(site, schedule, connector) if connector else [],
+        "promise": _terms(site, promise) if offer and promise else None,
+        "refusal": session.refusal and refusal_view(site, session.refusal),
+        "shortfall_kwh": session.shortfall.energy_kwh if session.shortfall else 0,
+        "shortfall_cause": session.shortfall and session.shortfall.cause.value,
+        "billed": None if session.billed is None else float(session.billed),
+        "flags": session.all_flags,
+    }
+
+
+def schedule_view(site: Site, schedule: Schedule, connector: Connector) -> list[Json]:
+    return [block_view(site, a, b, _kw(connector, amps)) for a, b, amps in schedule.blocks()]
+
+
+def block_view(site: Site, start: Instant, end: Instant, kw: float) -> Json:
+    return {"start": site.iso(start), "end": site.iso(end), "kw": round(kw, 4)}
+
+
+def refusal_view(site: Site, refusal: Refusal) -> Json:
+    earliest = refusal.earliest_departure
+    message = _REASONS[refusal.reason]
+    if refusal.max_energy_kwh is not None:
+        message += f": at most {refusal.max_energy_kwh:g} kWh fit"
+        if earliest:
+            message += f", or all of it by {site.iso(earliest)}"
+    return {
+        "reason": refusal.reason.value,
+        "message": message,
+        "max_energy_kwh": refusal.max_energy_kwh,
+        "earliest_departure": earliest and site.iso(earliest),
+    }
+
+
+def utilization_view(site: Site) -> Json:
+    capacity_kw = site.config.site.capacity_kw
+    scheduled_kw = sum(
+        _kw(connector, (connector.session.schedule if connector.session else IDLE).at(site.now))
+        for connector in site.connectors
+    )
+    return {
+        "time": site.iso(site.now),
+        "capacity_kw": capacity_kw,
+        "scheduled_kw": round(scheduled_kw, 4),
+        "measured_kw": round(sum(connector.power_kw for connector in site.connectors), 3),
+        "utilization": round(scheduled_kw / capacity_kw, 4),
+        "price_per_kwh": _by_slot(site, 1)["price_per_kwh"][0],
+        "sessions": sum(1 for connector in site.connectors if connector.session),
+    }
+
+
+def plan_view(site: Site) -> Json:
+    slots = max(len(site.ledger.total_w) - 1, 86_400 // site.grid.slot_s)
+    return {
+        "start": site.iso(site.grid.start(site.ledger.first_slot)),
+        "slot_minutes": site.config.site.slot_minutes,
+        **_by_slot(site, slots),
+    }
+
+
+def _by_slot(site: Site, slots: int) -> dict[str, list[float]]:
+    capacity_kw = site.config.site.capacity_kw
+    booked_kw = site.ledger.total_w.take(np.arange(slots), mode="clip") / 1000
+    energy_price = site.tariff.prices(site.ledger.first_slot, slots)
+    price = site.curve.price(energy_price, np.minimum(booked_kw, capacity_kw))
+    return {
+        "booked_kw": booked_kw.tolist(),
+        "capacity_kw": [capacity_kw] * slots,
+        "energy_price": energy_price.round(6).tolist(),
+        "price_per_kwh": price.round(6).tolist(),
+    }
+
+
+def _terms(site: Site, quote: Quote | None) -> Json:
+    return {
+        "quote_id": quote and quote.id,
+        "energy_kwh": quote and quote.request.energy_kwh,
+        "departure": quote and site.iso(quote.request.departure),
+        "price": quote and float(quote.price),
+    }
+
+
+def _kw(connector: Connector, amps: float) -> float:
+    return round(amps * connector.watts_per_a / 1000, 4)

@@ -1,0 +1,118 @@
+"""Sessions as rows, and back. Any change of what is written here needs a migration."""
+
+import sqlite3
+from dataclasses import dataclass, fields
+from decimal import Decimal
+
+from pydantic import TypeAdapter
+
+from controller.station.meter import Meter
+from controller.station.schedule import Schedule
+from controller.station.session import (
+    Car,
+    Flag,
+    Quote,
+    QuoteState,
+    Refusal,
+    Request,
+    Session,
+    Shortfall,
+    Source,
+)
+
+
+@dataclass
+class _Details:
+    """The fields of a session that no query looks at."""
+
+    authorized: bool
+    stop_reason: str | None
+    sequence: int | None
+    request: Request | None
+    quote_count: int
+    refusal: Refusal | None
+    shortfall: Shortfall | None
+    squeezed: bool
+    meter: Meter
+    car: Car
+    flags: set[Flag]
+    signed_records: tuple[str, ...]
+
+
+_DETAILS = TypeAdapter(_Details)
+_SCHEDULE = TypeAdapter(Schedule)
+
+
+def write_session(database: sqlite3.Connection, session: Session, currency: str) -> None:
+    details = _Details(**{field.name: getattr(session, field.name) for field in fields(_Details)})
+    database.execute(
+        "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (
+            *(session.id, session.charger, session.connector, session.transaction, session.tag),
+            *(session.started_at, session.ended_at, session.start_key, session.stop_key),
+            None if session.billed is None else str(session.billed),
+            currency,
+            _DETAILS.dump_json(details).decode(),
+        ),
+    )
+    for quote in session.quotes:
+        request = quote.request
+        database.execute(
+            "INSERT OR REPLACE INTO quotes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                *(session.id, int(quote.id.rpartition("-")[2]), quote.state.value),
+                *(request.source.value, request.energy_kwh, request.departure),
+                *(request.max_price_per_kwh, str(quote.price), quote.made_at, quote.expires_at),
+                _SCHEDULE.dump_json(quote.schedule).decode(),
+            ),
+        )
+    database.execute("DELETE FROM ledger WHERE session_id = ?", (session.id,))
+    database.executemany(
+        "INSERT INTO ledger VALUES (?, ?, ?, ?)",
+        [(session.id, *block) for block in session.schedule.blocks()],
+    )
+
+
+def read_session(database: sqlite3.Connection, row: sqlite3.Row) -> Session:
+    details = _DETAILS.validate_json(row["details_json"])
+    quotes = database.execute(
+        "SELECT * FROM quotes WHERE session_id = ? AND (state = 'accepted' OR number = ?)"
+        " ORDER BY number",
+        (row["id"], details.quote_count),
+    )
+    blocks = database.execute(
+        "SELECT starts_at, ends_at, current_a FROM ledger WHERE session_id = ? ORDER BY starts_at",
+        (row["id"],),
+    )
+    return Session(
+        id=row["id"],
+        charger=row["charger"],
+        connector=row["connector"],
+        transaction=row["transaction_id"],
+        tag=row["tag"],
+        started_at=row["started_at"],
+        ended_at=row["ended_at"],
+        start_key=row["start_key"],
+        stop_key=row["stop_key"],
+        billed=None if row["billed"] is None else Decimal(row["billed"]),
+        quotes=[_quote(quote) for quote in quotes],
+        schedule=Schedule.of(step for a, b, amps in blocks for step in ((a, amps), (b, 0.0))),
+        **vars(details),
+    )
+
+
+def _quote(row: sqlite3.Row) -> Quote:
+    return Quote(
+        id=f"{row['session_id']}-{row['number']}",
+        state=QuoteState(row["state"]),
+        request=Request(
+            source=Source(row["source"]),
+            energy_kwh=row["energy_kwh"],
+            departure=row["departure"],
+            max_price_per_kwh=row["max_price_per_kwh"],
+        ),
+        price=Decimal(row["price"]),
+        made_at=row["made_at"],
+        expires_at=row["expires_at"],
+        schedule=_SCHEDULE.validate_json(row["schedule_json"]),
+    )
