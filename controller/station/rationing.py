@@ -15,7 +15,7 @@ def make_room(site: Site) -> None:
                 connector.session.ask_at = site.now
                 site.touch(connector)
         for connector in sorted(site.connectors, key=_seniority, reverse=True):
-            if connector.is_steerable and _is_in_the_way(site, connector):
+            if can_give_way(site, connector):
                 _squeeze(site, connector)
     message = "chargers that cannot be turned down may draw more than the site's capacity"
     site.alarm("over_capacity", message if site.plan.overbooked().any() else None)
@@ -32,12 +32,18 @@ def give_back(site: Site) -> None:
                 site.touch(connector)
 
 
+def can_give_way(site: Site, connector: Connector) -> bool:
+    return connector.is_steerable and _is_in_the_way(site, connector)
+
+
 def _seniority(connector: Connector) -> tuple[float, int]:
     session = connector.session
     return (session.promise.made_at, session.id) if session and session.promise else (0, 0)
 
 
 def _is_in_the_way(site: Site, connector: Connector) -> bool:
+    if not site.plan.overbooked().any():
+        return False
     reserved_w = site.plan.by_slot(connector.reserve, connector.watts_per_a, site.now)
     return bool((site.plan.overbooked() & (site.plan.own_w(connector) > reserved_w)).any())
 
@@ -46,7 +52,7 @@ def _squeeze(site: Site, connector: Connector) -> None:
     session = connector.session
     if session is None or session.promise is None:
         return
-    session.squeezed = True
+    before = session.schedule
     if site.storage_works:
         delivery.replan(site, connector, session, site.plan, forced=True)
     else:
@@ -54,4 +60,6 @@ def _squeeze(site: Site, connector: Connector) -> None:
         levels_a = connector.config.levels_a
         ceiling = site.plan.ceiling(connector, levels_a, connector.watts_per_a)
         delivery.set_schedule(site, connector, session, session.schedule.lower(ceiling))
-    site.touch(connector)
+    if session.schedule != before:
+        session.squeezed = True
+        site.touch(connector)

@@ -205,7 +205,8 @@ class Station:
             touched, site.touched = list(site.touched), {}
             for connector in touched:
                 site.rebook(connector)
-            if site.plan_changed:
+            # A charger that was out of reach may have become one that can be turned down.
+            if site.plan_changed or any(rationing.can_give_way(site, c) for c in touched):
                 rationing.make_room(site)
                 site.plan_changed = False
             if site.room_freed:
