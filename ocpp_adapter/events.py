@@ -19,6 +19,10 @@ class Status(StrEnum):
     UNAVAILABLE = auto()
     FAULTED = auto()
 
+    @property
+    def is_under_way(self) -> bool:
+        return self in (Status.CHARGING, Status.PAUSED_BY_CAR, Status.PAUSED_BY_CHARGER)
+
 
 class Stage(Enum):
     STARTED = auto()

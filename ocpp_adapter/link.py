@@ -173,18 +173,18 @@ class Link:
             self._set_up = self._spawn(self._run_set_up())
 
     async def _run_set_up(self) -> None:
-        units = periods = None
-        if self._discover:
-            self.discovering = True
-            # One key a call, since a charger may take no more.
-            units = await self._read_setting(self._dialect.unit_setting)
-            periods = await self._read_setting(self._dialect.periods_setting)
-            self.discovering = False
+        dialect = self._dialect
+        found: dict[str, str | None] = {}
+        self.discovering = self._discover
+        # One key a call, since a charger may take no more.
+        for name in (dialect.unit_setting, dialect.periods_setting) if self._discover else ():
+            reply = await self._call(dialect.read_setting(name), DISCOVERY_TIMEOUT_S)
+            if isinstance(reply, Outcome):
+                break  # The safe default is waiting behind this.
+            found[name] = dialect.setting_value(reply, name)
+        self.discovering = False
+        units, periods = found.get(dialect.unit_setting), found.get(dialect.periods_setting)
         self._context.tell(capabilities(units, periods))
-
-    async def _read_setting(self, name: str) -> str | None:
-        reply = await self._call(self._dialect.read_setting(name), DISCOVERY_TIMEOUT_S)
-        return None if isinstance(reply, Outcome) else self._dialect.setting_value(reply, name)
 
     async def _call(self, request: Request, timeout_s: float) -> Payload | Outcome:
         call = Call(f"cq{next(self._call_ids)}", *request)

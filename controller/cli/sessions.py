@@ -14,6 +14,8 @@ def sessions(path: ConfigFile, as_json: AsJson = False) -> None:
     from controller.store.export import COLUMNS, session_rows
 
     site = load_config(path).site
+    if not site.state_dir.is_dir():
+        print(f"note: no daemon has run on {site.state_dir}; see site.state_dir.", file=sys.stderr)
     rows = session_rows(site.state_dir, site.zone)
     if as_json:
         print(json.dumps(list(rows), indent=2, default=float))

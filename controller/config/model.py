@@ -12,6 +12,7 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from controller.config.charger import ChargerConfig
 from controller.config.values import (
     MINUTES_A_DAY,
+    Amps,
     Count,
     Currency,
     MinuteOfDay,
@@ -63,6 +64,7 @@ class PricingConfig(Section):
     alpha: float | Literal["theorem"] = "theorem"
     quote_ttl_s: Annotated[Count, Field(ge=1, le=3600)] = 300
     max_pauses: Annotated[Count, Field(ge=0, le=100)] = 3
+    opening_charge_s: Annotated[Count, Field(ge=0, le=900)] = 0
 
     @field_validator("alpha", mode="before")
     @classmethod
@@ -116,6 +118,7 @@ class DriverConfig(Section):
     energy_kwh: EnergyKwh | None = None
     stay_hours: Hours | None = None
     max_price_per_kwh: PriceLimit | None = None
+    min_current_a: Amps | None = None
 
 
 class Certificate(Section):

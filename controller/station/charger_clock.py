@@ -30,6 +30,10 @@ class ChargerClock:
         if abs(offset_s) <= _AGREEMENT_S or now - self._offset_since >= TOLERATED_SKEW_S:
             self.skew_s = offset_s
 
+    def reconnected(self) -> None:
+        """A backlog that is taken up again may repeat an offset by chance."""
+        self._offset_since = None
+
     def ours(self, stamp: float | None, now: Instant) -> Instant:
         """A timestamp by our clock, or the time of receipt if it is not plausible."""
         if stamp is None:

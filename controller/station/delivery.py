@@ -106,7 +106,7 @@ def final_shortfall(
         return replace(session.shortfall, energy_kwh=missing_kwh)
     if session.schedule.peak(session.ended_at) and not session.car.idle:
         return Shortfall(missing_kwh, Cause.LEFT_EARLY if car_left else Cause.STOPPED)
-    return Shortfall(missing_kwh, _cause(connector, session))
+    return Shortfall(missing_kwh, _cause(site, connector, session))
 
 
 def announce_shortfall(site: Site, session: Session) -> None:
@@ -154,11 +154,11 @@ def _note_shortfall(site: Site, connector: Connector, session: Session, missing_
         return
     site.short[connector] = None
     if known is None or abs(missing_kwh - known.energy_kwh) > _NEWS_KWH:
-        session.shortfall = Shortfall(round(missing_kwh, 3), _cause(connector, session))
+        session.shortfall = Shortfall(round(missing_kwh, 3), _cause(site, connector, session))
         announce_shortfall(site, session)
 
 
-def _cause(connector: Connector, session: Session) -> Cause:
+def _cause(site: Site, connector: Connector, session: Session) -> Cause:
     car = session.car
     suspects = (
         (connector.status is Status.FAULTED, Cause.CHARGER_FAULT),
@@ -166,7 +166,10 @@ def _cause(connector: Connector, session: Session) -> Cause:
         (session.squeezed or connector.clipped_since is not None, Cause.CAPACITY_LOST),
         (not connector.charger.online, Cause.CHARGER_OFFLINE),
         (not connector.is_steerable, Cause.CHARGER_REFUSES_LIMITS),
-        (car.uptake < 1 or car.limit_a < math.inf or bool(car.phases), Cause.CAR_DRAWS_LESS),
+        (car.uptake < 1 or car.seen_max_a is not None, Cause.CAR_DRAWS_LESS),
     )
-    earlier = session.shortfall.cause if session.shortfall else Cause.LATE_START
+    so_far = (session.started_at, site.now)
+    was_late = connector.applied.amp_hours(*so_far) < session.schedule.amp_hours(*so_far)
+    otherwise = Cause.LATE_START if was_late else Cause.CAR_DRAWS_LESS
+    earlier = session.shortfall.cause if session.shortfall else otherwise
     return next((cause for holds, cause in suspects if holds), earlier)

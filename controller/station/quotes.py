@@ -1,6 +1,9 @@
 """From a request to a binding quote, and from its answer to a promise."""
 
+import math
+
 from controller import money
+from controller.config.model import DriverConfig
 from controller.errors import CommandError
 from controller.station import delivery, views
 from controller.station.connector import Connector
@@ -119,7 +122,10 @@ def _require_reachable(connector: Connector) -> None:
 def _ask(site: Site, connector: Connector, session: Session) -> None:
     session.ask_at = session.refusal = None
     close_offer(site, connector, QuoteState.WITHDRAWN)
-    request = _request(site, connector, session)
+    driver = site.drivers.get((session.tag or "").upper())
+    if driver and driver.min_current_a:
+        session.car.min_a = max(driver.min_current_a, session.car.min_a or 0)
+    request = _request(site, connector, session, driver)
     had_kwh = delivery.delivered_by_now_kwh(site, connector, session)
     found = _plan(site, connector, request, had_kwh)
     if isinstance(found, Refusal):
@@ -150,7 +156,9 @@ def _ask(site: Site, connector: Connector, session: Session) -> None:
         close_offer(site, connector, QuoteState.DECLINED)
 
 
-def _request(site: Site, connector: Connector, session: Session) -> Request:
+def _request(
+    site: Site, connector: Connector, session: Session, driver: DriverConfig | None
+) -> Request:
     """The driver's, else the car's, else the tag's, else the default."""
     if connector.next_request:
         request, lapses_at = connector.next_request
@@ -160,8 +168,8 @@ def _request(site: Site, connector: Connector, session: Session) -> Request:
     if session.request:
         return session.request
     standing, source = site.config.defaults, Source.DEFAULT
-    if driver := site.drivers.get((session.tag or "").upper()):
-        given = driver.model_dump(exclude={"tag"}, exclude_none=True)
+    if driver:
+        given = driver.model_dump(include=set(type(standing).model_fields), exclude_none=True)
         standing, source = standing.model_copy(update=given), Source.TAG
     car = session.car
     departure = car.departure if car.departure and car.departure > site.now else None
@@ -193,7 +201,7 @@ def _plan(
 
 def _accept(site: Site, connector: Connector, session: Session, quote: Quote) -> None:
     needed_kwh = quote.request.energy_kwh - delivery.delivered_by_now_kwh(site, connector, session)
-    schedule = _started_early(site, connector, quote)
+    schedule = _started_early(site, connector, session, quote)
     schedule = Planner(site, connector, site.ledger).trim(
         schedule, site.now + START_LAG_S, needed_kwh
     )
@@ -206,16 +214,22 @@ def _accept(site: Site, connector: Connector, session: Session, quote: Quote) ->
     views.announce(site, "accepted", session, quote_id=quote.id)
 
 
-def _started_early(site: Site, connector: Connector, quote: Quote) -> Schedule:
-    """A schedule that only waited for the answer starts now, if there is room."""
-    start, _, amps = next(quote.schedule.blocks(), (0.0, 0.0, 0.0))
-    if start != quote.expires_at + START_LAG_S:
+def _started_early(site: Site, connector: Connector, session: Session, quote: Quote) -> Schedule:
+    """Where there is room, a schedule that only waited for the answer starts now, and one that
+    waits longer opens with the site's short charge."""
+    pricing, levels_a = site.config.pricing, connector.config.levels_a
+    until, _, amps = next(quote.schedule.blocks(), (0.0, 0.0, 0.0))
+    if until != quote.expires_at + START_LAG_S:
+        has_a_pause_left = quote.schedule.runs(math.inf) <= pricing.max_pauses
+        if not pricing.opening_charge_s or session.promise or not has_a_pause_left:
+            return quote.schedule
+        until, amps = min(until, site.now + pricing.opening_charge_s), levels_a[-1]
+    ceiling = site.ledger.ceiling(connector, levels_a, connector.watts_per_a).since(site.now)
+    lasts_until = math.inf if connector.max_periods == 1 else until
+    lead_a = min([amps, *(level for at, level in ceiling.steps if at < lasts_until)])
+    if lead_a < (session.car.min_a or 0):
         return quote.schedule
-    ceiling = site.ledger.ceiling(connector, connector.config.levels_a, connector.watts_per_a)
-    lead_a = min([amps, *(level for at, level in ceiling.since(site.now).steps if at < start)])
-    if connector.session and lead_a < (connector.session.car.min_a or 0):
-        return quote.schedule
-    return IDLE.then(site.now, Schedule.constant(lead_a)).then(start, quote.schedule)
+    return IDLE.then(site.now, Schedule.constant(lead_a)).then(until, quote.schedule)
 
 
 def _announce_refusal(site: Site, session: Session) -> None:

@@ -45,6 +45,7 @@ class Station:
             case events.Connected() | events.Disconnected():
                 charger.online, charger.ready = isinstance(event, events.Connected), False
                 charger.offline_since = site.now
+                charger.clock.reconnected()
                 for connector in charger.connectors:
                     connector.last_register = connector.empty_since = None
                 site.touch(*charger.connectors)

@@ -111,7 +111,8 @@ def _prepare(site: Site, charger: Charger) -> bool:
         site.save(charger, lazily=True)
         # Another controller's profile may outrank ours. Clearing would free a running car.
         config = charger.config
-        if config.clear_profiles and config.smart_charging and not charger.sessions:
+        is_busy = charger.sessions or any(c.status.is_under_way for c in charger.connectors)
+        if config.clear_profiles and config.smart_charging and not is_busy:
             command = commands.ClearProfiles()
     elif charger.needs_clock and not charger.preparing:
         charger.needs_clock, command = False, commands.SyncClock()

@@ -13,13 +13,12 @@ from controller.station.session import Flag, QuoteState, Session, Shortfall
 from controller.station.site import Site
 from ocpp_adapter.events import Answer, Reading, Stage, Status, TransactionReport
 
-# A queued start may be followed by its stop. Its quote waits until the queue has gone quiet.
+# A queued start may be followed by its stop, so nothing is planned until the queue is quiet.
 BACKLOG_QUIET_S = 3
 # "Available" may overtake a queued stop, and some chargers say it with the cable in.
 GONE_AFTER_S = 600
 MAX_UNPLACED = 32
-_LARGEST_ID = 2**31 - 1
-_UNDER_WAY = (Status.CHARGING, Status.PAUSED_BY_CAR, Status.PAUSED_BY_CHARGER)
+_LARGEST_CONNECTOR = 2**31 - 1
 
 
 def is_authorized(site: Site, charger: Charger, tag: str) -> bool:
@@ -122,7 +121,10 @@ def _continues(site: Site, charger: Charger, meter: Meter, closing: Reading) -> 
 
 
 def _open(site: Site, charger: Charger, report: TransactionReport, at: Instant) -> Session:
-    site.last_session_id = site.last_session_id % _LARGEST_ID + 1
+    site.last_session_id += 1
+    # An adopted transaction may carry the number that is next.
+    while any(str(site.last_session_id) == s.transaction for s in charger.sessions):
+        site.last_session_id += 1
     session = Session(
         id=site.last_session_id,
         charger=charger.config.id,
@@ -169,7 +171,10 @@ def _update(
         session.stop_key, session.stop_reason = report.fingerprint, report.stop_reason
         _end(site, charger, session, at, report.car_left)
     elif connector:
-        site.touch(connector)
+        if is_live:
+            site.touch(connector)
+        else:
+            site.wake(connector, site.now + BACKLOG_QUIET_S)
         if session.ask_at is not None:
             session.ask_at = site.now + (0 if is_live else BACKLOG_QUIET_S)
         if is_live and report.readings:
@@ -185,7 +190,7 @@ def note_status(site: Site, connector: Connector, status: Status) -> None:
     if resumed and connector.session and connector.config.resend_on_resume:
         connector.carrier.stale = True
     # "Occupied" says less than the transaction's own state.
-    if not (status is Status.OCCUPIED and connector.session and connector.status in _UNDER_WAY):
+    if not (status is Status.OCCUPIED and connector.session and connector.status.is_under_way):
         connector.status = status
     if connector.status not in (Status.CHARGING, Status.OCCUPIED, Status.UNKNOWN):
         connector.power_kw = 0.0
@@ -202,7 +207,12 @@ def _authorize(site: Site, charger: Charger, session: Session, report: Transacti
         if not session.authorized:
             session.flags.add(Flag.UNAUTHORIZED)
         site.save(session)
-    elif session.tag is None and not session.authorized and report.status in _UNDER_WAY:
+    elif (
+        session.tag is None
+        and not session.authorized
+        and report.status
+        and report.status.is_under_way
+    ):
         # A charger that asks for no tag at all.
         session.authorized = site.config.ocpp.unknown_tags == "accept"
 
@@ -212,7 +222,7 @@ def _place(
 ) -> bool:
     """Put the session on its connector, once that is known. False if that has ended it."""
     number = report.connector or session.connector or int(len(charger.connectors) == 1)
-    session.connector = number if number <= _LARGEST_ID else 0
+    session.connector = number if number <= _LARGEST_CONNECTOR else 0
     connector = charger.connector(number)
     if report.stage is Stage.ENDED:
         return True

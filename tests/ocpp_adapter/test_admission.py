@@ -64,12 +64,18 @@ async def secured(make_rig, tmp_path):
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     for kind in (trustme.KeyType.RSA, trustme.KeyType.ECDSA):
         file = tmp_path / f"{kind.name}.pem"
-        authority.issue_cert("127.0.0.1", key_type=kind).private_key_and_cert_chain_pem.write_to_path(file)
+        authority.issue_cert(
+            "127.0.0.1", key_type=kind
+        ).private_key_and_cert_chain_pem.write_to_path(file)
         certificates.append({"cert_file": file, "key_file": file})
     (port,) = free_ports(1)
     rig = await make_rig(
         chargers=[{"id": name, "security_profile": n} for n, name in enumerate("ABC", start=1)],
-        ocpp={"tls_port": port, "certificates": certificates, "client_ca_file": tmp_path / "ca.pem"},
+        ocpp={
+            "tls_port": port,
+            "certificates": certificates,
+            "client_ca_file": tmp_path / "ca.pem",
+        },
     )
 
     async def dial(name, password="secret", certificate=None, cipher=None):

@@ -14,7 +14,10 @@ from tests.support.fuzzing import SEEDS, mutated_bytes, run_fuzzer
         (b'[2,"1","Heartbeat",null]', Call("1", "Heartbeat", {})),
         (b'[2,"1","Heartbeat"]', Call("1", "Heartbeat", {})),
         (b'\xef\xbb\xbf[2,7,"Heartbeat",[]]\0', Call("7", "Heartbeat", {})),
-        (b'[2,"1","Authorize",{"idTag":"a\xff\tb"}]', Call("1", "Authorize", {"idTag": "a\ufffd\tb"})),
+        (
+            b'[2,"1","Authorize",{"idTag":"a\xff\tb"}]',
+            Call("1", "Authorize", {"idTag": "a\ufffd\tb"}),
+        ),
         (b'[4,"s900"]', Reply("s900", {}, "")),
         (b'[3,"s1",{"status":,}]', Reply("s1", {}, "")),
         (b'[2,"c9","MeterValues",{"a":[,1]}]', Broken("not valid JSON", "c9")),

@@ -35,7 +35,10 @@ def read(*sampled):
             ],
             (None, None, 11),
         ),
-        ([{"value": "5"}, CURRENT | {"value": ""}, POWER | {"value": "NaN"}, 7], (0.005, None, None)),
+        (
+            [{"value": "5"}, CURRENT | {"value": ""}, POWER | {"value": "NaN"}, 7],
+            (0.005, None, None),
+        ),
     ],
 )
 def test_samples_become_kwh_kw_and_amps(sampled, expected):

@@ -143,7 +143,11 @@ async def test_bad_frames_get_errors_and_leave_the_connection_open(rig, version)
     code = {"1.6": "FormationViolation", "2.0.1": "FormatViolation"}[version]
     await charger.socket.send("garbage")
     assert (await charger.raw('[2,"a","MeterValues",{"v":[,1]}]'))[:3] == [4, "a", code]
-    assert (await charger.raw('[2,"b","X",{"v":"' + "x" * MAX_FRAME_BYTES + '"}]'))[:3] == [4, "b", code]
+    assert (await charger.raw('[2,"b","X",{"v":"' + "x" * MAX_FRAME_BYTES + '"}]'))[:3] == [
+        4,
+        "b",
+        code,
+    ]
     assert (await charger.raw('[2,"c","Nonsense",{}]'))[:3] == [4, "c", "NotImplemented"]
     assert (await charger.raw(b'[2,"d","Authorize",{"idTag":"\xff"}]', text=True))[0] == 3
     assert await charger.call("Heartbeat", {"uptime": 5}) == {"currentTime": at(0)[:19] + "Z"}

@@ -43,7 +43,9 @@ class Mosquitto:
         file = folder / "mosquitto.conf"
         # As root it would change to a user that cannot read the folder.
         user = "user root" if os.geteuid() == 0 else ""
-        file.write_text(f"{user}\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{settings}\n")
+        file.write_text(
+            f"{user}\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{settings}\n"
+        )
         self._command = [find_tool("mosquitto"), "-c", str(file)]
 
     async def start(self):

@@ -37,11 +37,17 @@ HABITS = [
 CONFIG = """
 site = {{ id = "run", timezone = "UTC", currency = "EUR", capacity_kw = {capacity} }}
 pricing = {{ min_value_per_kwh = 0.3, max_value_per_kwh = 1.2, alpha = 2.0 }}
-tariff = {{ price_per_kwh = 0.1, periods = [{{ from = "17:00", to = "18:00", price_per_kwh = 0.2 }}] }}
+tariff.price_per_kwh = 0.1
+tariff.periods = [{{ from = "17:00", to = "18:00", price_per_kwh = 0.2 }}]
 defaults = {{ energy_kwh = 1, stay_hours = 1 }}
 drivers = [{{ tag = "STANDING", energy_kwh = 6, stay_hours = 1.5, max_price_per_kwh = 0.55 }}]
-ocpp = {{ host = "127.0.0.1", port = {ocpp}, unknown_tags = "accept", heartbeat_s = 3600, meter_interval_s = 600 }}
 mqtt = {{ port = {mqtt} }}
+[ocpp]
+host = "127.0.0.1"
+port = {ocpp}
+unknown_tags = "accept"
+heartbeat_s = 3600
+meter_interval_s = 600
 """
 
 
@@ -102,7 +108,9 @@ class FaultRun:
                 habits=FAULTS.get(habit, Habits()),
             )
             self.chargers.append(SimCharger(spec, f"ws://127.0.0.1:{port}", self.world))
-            text += f'[[chargers]]\nid = "{spec.id}"\npassword = "pw"\nconnectors = {spec.connectors}\n'
+            text += (
+                f'[[chargers]]\nid = "{spec.id}"\npassword = "pw"\nconnectors = {spec.connectors}\n'
+            )
             text += "fallback_current_a = 6\n" if index == 4 else ""
         (folder / "site.toml").write_text(text)
         self.config = load_config(folder / "site.toml")
@@ -114,7 +122,9 @@ class FaultRun:
             await self.broker.start()
             stack.push_async_callback(self.broker.stop)
             subscribed = asyncio.Event()
-            listeners = {asyncio.create_task(w) for w in (self.drivers.listen(), self._listen(subscribed))}
+            listeners = {
+                asyncio.create_task(w) for w in (self.drivers.listen(), self._listen(subscribed))
+            }
             stack.push_async_callback(cancel_all, listeners)
             await subscribed.wait()
             await self.daemon.start(self.clock.now())
@@ -183,7 +193,9 @@ class FaultRun:
             self.broker_back_at = self.clock.now() + self.rng.choice([1, 1200])
         if self.daemon.is_up and not self.is_armed and strikes("daemons killed", 5):
             self.is_armed = True
-            await self.daemon.order(f"die {self.rng.choice(['before', 'after'])} {self.rng.randint(1, 9)}")
+            await self.daemon.order(
+                f"die {self.rng.choice(['before', 'after'])} {self.rng.randint(1, 9)}"
+            )
 
     async def _bring_cars(self):
         rng, now = self.rng, self.clock.now()
@@ -225,10 +237,16 @@ class FaultRun:
     def _audit(self):
         rows = self._rows()
         placed = {
-            (row["charger"], row["connector"], datetime.fromisoformat(row["arrival"]).timestamp()): row
+            (
+                row["charger"],
+                row["connector"],
+                datetime.fromisoformat(row["arrival"]).timestamp(),
+            ): row
             for row in rows
         }
-        promises = {event["session"]["id"]: event["session"] for event in self._events_of("accepted")}
+        promises = {
+            event["session"]["id"]: event["session"] for event in self._events_of("accepted")
+        }
         told = {event["session"]["id"]: event for event in self._events_of("shortfall")}
         problems, causes = Counter(), Counter()
         for place, visit in self.visits.items():

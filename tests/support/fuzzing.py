@@ -16,7 +16,11 @@ NOW = "<now>"
 _SAMPLES = [
     {"value": "5100", "unit": "Wh", "context": "Sample.Periodic", "location": "Outlet"},
     {"value": 7, "measurand": "Current.Import", "phase": "L1", "format": "Raw"},
-    {"value": 1.5, "measurand": "Power.Active.Import", "unitOfMeasure": {"unit": "W", "multiplier": 3}},
+    {
+        "value": 1.5,
+        "measurand": "Power.Active.Import",
+        "unitOfMeasure": {"unit": "W", "multiplier": 3},
+    },
 ]
 _VALUES = [{"timestamp": NOW, "sampledValue": _SAMPLES}]
 _TOKEN = {"idToken": {"idToken": "TAG", "type": "ISO14443"}}
@@ -25,7 +29,11 @@ _EVENT = {
     "seqNo": 1,
     "offline": False,
     "evse": {"id": 1},
-    "transactionInfo": {"transactionId": "a", "chargingState": "Charging", "stoppedReason": "Local"},
+    "transactionInfo": {
+        "transactionId": "a",
+        "chargingState": "Charging",
+        "stoppedReason": "Local",
+    },
     "meterValue": _VALUES,
 }
 _NEEDS = {
@@ -36,9 +44,17 @@ _NEEDS = {
 SEEDS = [
     (v16, "Authorize", {"idTag": "TAG"}),
     (v16, "StatusNotification", {"connectorId": 1, "status": "Available", "errorCode": "NoError"}),
-    (v16, "StartTransaction", {"connectorId": 1, "idTag": "TAG", "meterStart": 5000, "timestamp": NOW}),
+    (
+        v16,
+        "StartTransaction",
+        {"connectorId": 1, "idTag": "TAG", "meterStart": 5000, "timestamp": NOW},
+    ),
     (v16, "MeterValues", {"connectorId": 1, "transactionId": 0, "meterValue": _VALUES}),
-    (v16, "StopTransaction", {"transactionId": -1, "meterStop": 5200, "timestamp": NOW, "transactionData": _VALUES}),
+    (
+        v16,
+        "StopTransaction",
+        {"transactionId": -1, "meterStop": 5200, "timestamp": NOW, "transactionData": _VALUES},
+    ),
     (v201, "Authorize", _TOKEN),
     (v201, "StatusNotification", {"evseId": 1, "connectorStatus": "Faulted", "timestamp": NOW}),
     (v201, "TransactionEvent", _EVENT | _TOKEN | {"eventType": "Started"}),
@@ -49,8 +65,32 @@ SEEDS = [
 ]
 _ODD = [
     *(None, True, "", " ", "NaN", "-inf", "1e999", "\ud800", "\0", "x" * 3000, "'; --", "a", "b"),
-    *(0, 1, 2, 3, -1, 2**31, 2**63, 10**14, 10**400, 0.5, 1e-9, 1e-320, 1e308, float("nan"), [], {}, [[]]),
-    *("0001-01-01T00:00:00+23:59", "9999-12-31T23:59:59Z", "1970-01-01T00:00:00Z", at(-50), at(0.01)),
+    *(
+        0,
+        1,
+        2,
+        3,
+        -1,
+        2**31,
+        2**63,
+        10**14,
+        10**400,
+        0.5,
+        1e-9,
+        1e-320,
+        1e308,
+        float("nan"),
+        [],
+        {},
+        [[]],
+    ),
+    *(
+        "0001-01-01T00:00:00+23:59",
+        "9999-12-31T23:59:59Z",
+        "1970-01-01T00:00:00Z",
+        at(-50),
+        at(0.01),
+    ),
     *("2999-01-01T00:00:00Z", "Transaction.Begin", "Transaction.End", "SignedData", "kWh"),
 ]
 
@@ -67,7 +107,9 @@ def mutated_bytes(rng, text):
     data = bytearray(text.encode())
     for _ in range(rng.randint(1, 3)):
         place = rng.randrange(len(data)) if rng.random() < 0.8 else 1
-        data[place : place + rng.randint(0, 2)] = rng.choice([b"", b"3", b'"', b"[", b"}", b"\xff", b"\\"])
+        data[place : place + rng.randint(0, 2)] = rng.choice(
+            [b"", b"3", b'"', b"[", b"}", b"\xff", b"\\"]
+        )
     return bytes(data)
 
 

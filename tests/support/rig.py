@@ -36,7 +36,7 @@ class Script:
         self.socket, self.version, self._rig = socket, version, rig
         self.calls, self.frames = [], []
         self.answers = {}
-        """For an action: a payload, a function from the call's id to a frame, or None for silence."""
+        """By action: a payload, a function from the call's id to a frame, or None for silence."""
         self._replies = asyncio.Queue()
         self._ids = itertools.count(1)
         self.reader = asyncio.create_task(self._read())
@@ -71,7 +71,9 @@ class Script:
                 answer = self.answers.get(frame[2], {"status": "Accepted"})
                 if answer is not None:
                     is_frame = callable(answer)
-                    await self.socket.send(answer(frame[1]) if is_frame else json.dumps([3, frame[1], answer]))
+                    await self.socket.send(
+                        answer(frame[1]) if is_frame else json.dumps([3, frame[1], answer])
+                    )
         except ConnectionClosed:
             pass
 
@@ -89,7 +91,9 @@ class Rig:
         self._daemon, self._clients = AsyncExitStack(), AsyncExitStack()
 
     async def start(self):
-        self.gateway = await self._daemon.enter_async_context(running_gateway(self.config, self.clock))
+        self.gateway = await self._daemon.enter_async_context(
+            running_gateway(self.config, self.clock)
+        )
         self.world.after_call = self.gateway.idle
 
     async def stop(self):
@@ -134,7 +138,9 @@ class Rig:
 
     async def arrive(self, name, kwh, hours, *, connector=1, max_price=1000, **car):
         """A car whose driver has asked, with a standing answer. Returns the car."""
-        visit = Visit(car=Car(**car), arrival=T0, departure=T0 + hours * HOUR, energy_kwh=kwh, value=0)
+        visit = Visit(
+            car=Car(**car), arrival=T0, departure=T0 + hours * HOUR, energy_kwh=kwh, value=0
+        )
         if self.gateway and not visit.car.speaks_iso15118:
             need = {"energy_kwh": kwh, "departure": at(hours), "max_price_per_kwh": max_price}
             commands.carry_out(self.gateway, CommandTopic("request", name, connector), need)

@@ -28,7 +28,9 @@ async def test_two_cars_share_a_fuse_and_both_get_their_energy(make_rig, version
     ] * 2
 
 
-async def test_promises_are_kept_with_the_gateway_dead_and_settled_when_it_returns(make_rig, version):
+async def test_promises_are_kept_with_the_gateway_dead_and_settled_when_it_returns(
+    make_rig, version
+):
     rig = await make_rig(ocpp=QUIET)
     for name in "ABC":
         await rig.simulate(name, version)
@@ -127,7 +129,9 @@ async def test_a_charger_that_overdraws_is_contained_within_a_reading(make_rig, 
     assert patient.received_kwh >= 6.98
 
 
-async def test_a_reboot_that_loses_the_profiles_gets_them_back_before_the_next_car(make_rig, version):
+async def test_a_reboot_that_loses_the_profiles_gets_them_back_before_the_next_car(
+    make_rig, version
+):
     rig = await make_rig()
     charger = await rig.simulate("A", version, FAULTS["forgets-on-reboot"])
     await rig.arrive("A", 5, 2)
@@ -198,7 +202,10 @@ async def test_an_offline_charger_with_half_a_schedule_is_announced(make_rig):
 
 async def test_an_iso_15118_car_is_quoted_on_its_own_needs(make_rig):
     rig = await make_rig(
-        site={"capacity_kw": 12}, chargers=[{"id": "A", "phases": 3}], defaults={"max_price_per_kwh": 1}, ocpp=QUIET
+        site={"capacity_kw": 12},
+        chargers=[{"id": "A", "phases": 3}],
+        defaults={"max_price_per_kwh": 1},
+        ocpp=QUIET,
     )
     await rig.simulate("A", "2.0.1")
     car = await rig.arrive("A", 6.5, 2, speaks_iso15118=True, phases=1, max_current_a=16)

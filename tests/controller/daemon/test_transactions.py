@@ -90,7 +90,9 @@ async def test_repeats_get_the_same_id_and_settle_once_also_after_a_restart(rig)
     assert await charger.call("StartTransaction", start()) == first
     await charger.call("StopTransaction", stop(first["transactionId"]))
     assert summary(rig) == [("ended", 1.0, [])]
-    assert {profile["chargingProfilePurpose"] for profile in charger.profiles()} == {"TxDefaultProfile"}
+    assert {profile["chargingProfilePurpose"] for profile in charger.profiles()} == {
+        "TxDefaultProfile"
+    }
 
 
 @pytest.mark.parametrize("unknown_id", [-1, 0, None])
@@ -98,7 +100,10 @@ async def test_a_stop_with_no_id_goes_to_the_one_session_that_it_fits(rig, unkno
     charger = await rig.script()
     await charger.call("StartTransaction", start(1, 5000))
     await charger.call("StartTransaction", start(2, 900_000))
-    await charger.call("MeterValues", {"connectorId": 2, "transactionId": unknown_id, "meterValue": values(wh="900100")})
+    await charger.call(
+        "MeterValues",
+        {"connectorId": 2, "transactionId": unknown_id, "meterValue": values(wh="900100")},
+    )
     for _ in range(2):
         await charger.call("StopTransaction", stop(unknown_id, 6000))
     assert summary(rig) == [("ended", 1.0, []), ("accepted", 0.1, [])]
@@ -132,7 +137,9 @@ async def test_a_queued_start_that_still_runs_is_quoted_once_the_queue_is_quiet(
 async def test_an_unknown_running_transaction_is_adopted_and_limited_without_a_boot(make_rig):
     rig = await make_rig()
     charger = await rig.script(boot=False)
-    await charger.call("MeterValues", {"connectorId": 1, "transactionId": 41, "meterValue": values(amps="16")})
+    await charger.call(
+        "MeterValues", {"connectorId": 1, "transactionId": 41, "meterValue": values(amps="16")}
+    )
     assert (charger.profiles()[-1]["transactionId"], limits(charger.profiles()[-1])) == (41, [0])
     assert "ClearChargingProfile" not in dict(charger.calls)
     assert rig.state()["session"]["flags"] == ["adopted"]
@@ -155,13 +162,16 @@ async def test_available_ends_a_session_only_if_nothing_contradicts_it(rig, stil
     await charger.call("StartTransaction", start())
     await charger.call("StatusNotification", {"connectorId": 1, "status": "Available"})
     if still_metering:
-        await charger.call("MeterValues", {"connectorId": 1, "transactionId": 1, "meterValue": values(wh="5001")})
+        await charger.call(
+            "MeterValues", {"connectorId": 1, "transactionId": 1, "meterValue": values(wh="5001")}
+        )
     await rig.run(600)
     assert rig.rows()[0]["state"] == state
 
 
 @pytest.mark.parametrize(
-    "timestamp", ["1970-01-01T00:00:02Z", "2031-01-01T00:00:00Z", "banana", None, "2030-01-07T12:00:00+02"]
+    "timestamp",
+    ["1970-01-01T00:00:02Z", "2031-01-01T00:00:00Z", "banana", None, "2030-01-07T12:00:00+02"],
 )
 async def test_an_implausible_time_is_replaced_by_the_time_of_receipt(rig, timestamp):
     charger = await rig.script()
@@ -192,7 +202,9 @@ async def test_a_transaction_message_with_nothing_in_it_is_still_confirmed(rig, 
 
 async def test_a_fault_with_an_unlisted_code_raises_an_alarm(rig):
     charger = await rig.script()
-    await charger.call("StatusNotification", {"connectorId": 0, "errorCode": "Error", "status": "Faulted"})
+    await charger.call(
+        "StatusNotification", {"connectorId": 0, "errorCode": "Error", "status": "Faulted"}
+    )
     assert list(rig.gateway.station.site.alarms.values()) == ["reports a fault: Error"]
 
 
@@ -232,7 +244,9 @@ async def test_events_out_of_order_complete_the_bill_and_revive_nothing(rig):
 async def test_an_end_that_overtakes_its_start_makes_one_session(rig):
     charger = await rig.script(version="2.0.1")
     await charger.call("TransactionEvent", event("Ended", 1, -1, wh=4000, offline=True))
-    await charger.call("TransactionEvent", event("Started", 0, -2, tag="T", evse=1, wh=1000, offline=True))
+    await charger.call(
+        "TransactionEvent", event("Started", 0, -2, tag="T", evse=1, wh=1000, offline=True)
+    )
     assert summary(rig) == [("ended", 3.0, ["unquoted_energy"])]
 
 
@@ -253,7 +267,9 @@ async def test_a_profile_refused_before_the_cars_needs_is_sent_again_after_them(
     charger.answers.clear()
     parameters = {"energyAmount": 20000, "evMinCurrent": 6, "evMaxCurrent": 16}
     needs = {"departureTime": at(7), "acChargingParameters": parameters}
-    await charger.call("NotifyEVChargingNeeds", {"evseId": 1, "maxScheduleTuples": 2, "chargingNeeds": needs})
+    await charger.call(
+        "NotifyEVChargingNeeds", {"evseId": 1, "maxScheduleTuples": 2, "chargingNeeds": needs}
+    )
     assert limits(charger.profiles()[-1]) == [16, 0]
     assert rig.state()["session"]["energy_kwh"] == 20
     assert rig.alarms() == set()
@@ -265,3 +281,17 @@ async def test_a_slow_clock_gets_a_start_that_is_in_its_past(rig):
     schedule = charger.profiles()[-1]["chargingSchedule"]
     assert schedule["startSchedule"] == "2030-01-07T09:57:20Z"
     assert T0 - 160 + schedule["chargingSchedulePeriod"][1]["startPeriod"] == T0 + 4500
+
+
+async def test_a_backlog_taken_up_again_is_not_mistaken_for_a_slow_clock(rig):
+    for minutes in (0, 2):
+        charger = await rig.script(boot=False)
+        await charger.call("StartTransaction", start(hours=minutes / 60 - 1))
+        await rig.run(120)
+    assert rig.alarms() == set()
+
+
+async def test_a_new_id_is_never_that_of_an_adopted_transaction(rig):
+    charger = await rig.script()
+    await charger.call("MeterValues", {"connectorId": 2, "transactionId": 2, "meterValue": []})
+    assert (await charger.call("StartTransaction", start()))["transactionId"] == 3

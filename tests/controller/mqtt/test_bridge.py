@@ -147,7 +147,9 @@ async def test_events_outlast_a_restart_during_which_there_was_no_broker(broker,
     await broker.start()
     async with watching(broker.port) as phone:
         await rig.start()
-        assert (await phone.until("events", lambda e: e["type"] == "accepted"))["session"]["id"] == 1
+        assert (await phone.until("events", lambda e: e["type"] == "accepted"))["session"][
+            "id"
+        ] == 1
 
 
 @pytest.mark.parametrize(("value", "outcome"), [(3.0, "accepted"), (2.99, "declined")])
@@ -174,12 +176,16 @@ async def test_tls_with_a_password(tmp_path, make_rig):
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(server)
     broker = Mosquitto(tmp_path, f"certfile {server}\nkeyfile {server}\npassword_file {passwords}")
-    making = await asyncio.create_subprocess_exec("mosquitto_passwd", "-c", "-b", passwords, "gw", "pw")
+    making = await asyncio.create_subprocess_exec(
+        "mosquitto_passwd", "-c", "-b", passwords, "gw", "pw"
+    )
     await making.wait()
     await broker.start()
     login = {"username": "gw", "password": "pw"}
     try:
-        await make_rig(mqtt={"port": broker.port, "tls": True, "ca_file": tmp_path / "ca.pem"} | login)
+        await make_rig(
+            mqtt={"port": broker.port, "tls": True, "ca_file": tmp_path / "ca.pem"} | login
+        )
         tls = ssl.create_default_context(cafile=tmp_path / "ca.pem")
         async with watching(broker.port, tls=tls, **login) as phone:
             assert await phone.until("status") == "online"

@@ -1,5 +1,6 @@
 """A state machine over the station, judged by the simulator's hardware and the database alone."""
 
+import os
 import sqlite3
 from contextlib import closing, suppress
 from decimal import Decimal
@@ -66,7 +67,10 @@ class Site(RuleBasedStateMachine):
         super().__init__()
         self.folder = TemporaryDirectory()
         config = make_config(
-            Path(self.folder.name), ENTRIES, site={"capacity_kw": CAPACITY_KW}, pricing={"alpha": 1.5}
+            Path(self.folder.name),
+            ENTRIES,
+            site={"capacity_kw": CAPACITY_KW},
+            pricing={"alpha": 1.5},
         )
         self.bench = Bench(config)
         self.world = World(self.bench.clock.now)
@@ -178,7 +182,9 @@ class Site(RuleBasedStateMachine):
         assert self.world.peak_kw <= CAPACITY_KW + 1e-6, "overload"
         now = self.bench.now()
         worlds = {name: self._possible_profiles(name) for name in self.posts}
-        profiles = [p for options in worlds.values() for option in options for p in option.installed]
+        profiles = [
+            p for options in worlds.values() for option in options for p in option.installed
+        ]
         times = {now} | {p.start + s for p in profiles for s in p.offsets_s if p.start + s > now}
         for time in times:
             worst_a = sum(
@@ -201,7 +207,9 @@ class Site(RuleBasedStateMachine):
             row, car = rows[number], self.cars.get(number)
             assert (row["billed"] or 0) <= row["price"] == Decimal(str(promise["price"]))
             over = promise["departure"] <= self.bench.station.site.iso(self.bench.now() - 300)
-            if car and (number in self.stopped or over):
+            # What an offline charger has not told it yet, the controller cannot announce.
+            is_informed = not self.posts[row["charger"]].queue
+            if car and (number in self.stopped or (over and is_informed)):
                 missing_kwh = promise["energy_kwh"] - car.received_kwh
                 assert missing_kwh <= 0.051 or told.get(number), "a silent shortfall"
 
@@ -209,7 +217,9 @@ class Site(RuleBasedStateMachine):
     def what_was_confirmed_is_on_disk(self):
         with closing(sqlite3.connect(self.bench.store.path)) as disk:
             ended = dict(disk.execute("SELECT id, ended_at IS NOT NULL FROM sessions"))
-            accepted = disk.execute("SELECT session_id, number FROM quotes WHERE state = 'accepted'")
+            accepted = disk.execute(
+                "SELECT session_id, number FROM quotes WHERE state = 'accepted'"
+            )
             quotes = {f"{session}-{number}" for session, number in accepted}
         assert set(self.cars) <= set(ended)
         assert len(ended) <= len(self.cars) + sum(bool(p.queue) for p in self.posts.values())
@@ -303,7 +313,7 @@ def search(examples):
 
 
 def test_the_three_promises_hold_after_every_step():
-    run_state_machine_as_test(Site, settings=search(120))
+    run_state_machine_as_test(Site, settings=search(int(os.environ.get("PROMISE_EXAMPLES", 120))))
 
 
 def test_the_check_fails_without_the_rule_of_reductions_first(monkeypatch):

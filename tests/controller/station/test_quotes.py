@@ -232,3 +232,20 @@ def test_nothing_is_promised_to_an_unknown_tag_a_past_departure_or_an_offline_ch
     with pytest.raises(CommandError, match="offline"):
         bench.answer("B")
     assert bench.heard("accepted") == []
+
+
+def test_a_tag_can_raise_the_minimum_current(make_bench):
+    bench = make_bench(drivers=[{"tag": "TAG", "min_current_a": 11}], pricing={"alpha": 10})
+    bench.book("A", 4, 6)
+    assert {amps for _, amps in bench.steps("A")} == {0, 11}
+
+
+@pytest.mark.parametrize(("max_pauses", "opening"), [(3, [(None, 32), (60, 0)]), (0, [(None, 0)])])
+def test_a_schedule_that_starts_later_can_open_with_a_short_charge(make_bench, max_pauses, opening):
+    bench = make_bench(
+        pricing={"opening_charge_s": 60, "max_pauses": max_pauses},
+        tariff={"periods": [{"from": "12:00", "to": "14:00", "price_per_kwh": 0.01}]},
+    )
+    session = bench.book("A", 3.68, 6)
+    assert bench.steps("A")[:-1] == [*opening, (2 * HOUR, 32)]
+    assert scheduled_kwh(session) == pytest.approx(3.69, abs=0.015)

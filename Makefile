@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint soak clean
+
+demo: .venv/.demo
+	$(BIN)/chargequote demo $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The long forms of the fault run, the fuzzer and the state machine. Needs Mosquitto.
+soak: .venv/.dev
+	$(BIN)/python -m tests.benchmarks.fault_run
+	$(BIN)/python -m tests.benchmarks.fuzz
+	PROMISE_EXAMPLES=3000 $(BIN)/pytest -q tests/controller/station/test_promises.py
+
+clean:
+	rm -rf .venv dist tests/interop/node_modules
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.demo .venv/.dev: .venv/.%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e '.[$*]'
+	touch $@
