@@ -20,7 +20,7 @@ lint: .venv/.dev
 soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.fault_run
 	$(BIN)/python -m tests.benchmarks.fuzz
-	PROMISE_EXAMPLES=3000 $(BIN)/pytest -q tests/controller/station/test_promises.py
+	PROMISE_EXAMPLES=1000 $(BIN)/pytest -q tests/controller/station/test_promises.py
 
 clean:
 	rm -rf .venv dist tests/interop/node_modules

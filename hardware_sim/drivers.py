@@ -72,7 +72,8 @@ class Drivers:
 
         await self._until(
             lambda: (
-                session().get("source") in ("driver", "car")
+                session().get("state") != "ended"
+                and session().get("source") in ("driver", "car")
                 and parse_time(session()["departure"]) == int(visit.departure)
             )
         )

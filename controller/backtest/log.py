@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -26,6 +27,7 @@ _COLUMNS = {
     "max_rate_kw": ("maxratekw",),
     "value": ("value",),
 }
+_UNITS = {"energy_kwh": "kwh", "max_rate_kw": "kw"}
 _REQUIRED = ("arrival", "departure", "energy_kwh")
 
 Row = dict[str, str]
@@ -128,7 +130,7 @@ def _pick(path: Path, line: list[str], columns: dict[str, int], width: int, numb
             f"{path}: line {number} has more cells than the header. "
             "Put quotes around values that hold the separator."
         )
-    return {name: " ".join("".join(line[at : at + 1]).split()) for name, at in columns.items()}
+    return {name: _text(name, "".join(line[at : at + 1])) for name, at in columns.items()}
 
 
 def _json_rows(path: Path, text: str) -> list[Row]:
@@ -143,8 +145,13 @@ def _json_rows(path: Path, text: str) -> list[Row]:
     columns = _find_columns(path, header)
     if columns is None:
         raise _no_columns(path)
-    return [{name: _text(item.get(header[at])) for name, at in columns.items()} for item in items]
+    return [
+        {name: _text(name, item.get(header[at])) for name, at in columns.items()} for item in items
+    ]
 
 
-def _text(value: object) -> str:
-    return "" if value is None else str(value).strip()
+def _text(column: str, value: object) -> str:
+    """A cell in plain characters and spaces, less the column's own unit."""
+    text = " ".join(unicodedata.normalize("NFKC", "" if value is None else str(value)).split())
+    unit = _UNITS.get(column)
+    return text[: -len(unit)].rstrip() if unit and text.lower().endswith(unit) else text

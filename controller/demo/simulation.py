@@ -105,8 +105,9 @@ class Simulation:
         )
         if config is None:
             return traffic
-        values = (config.pricing.min_value_per_kwh, config.pricing.max_value_per_kwh)
-        return replace(traffic, value_per_kwh=values)
+        # The lowest values are left out, or too few would accept for the site to fill.
+        low, high = config.pricing.min_value_per_kwh, config.pricing.max_value_per_kwh
+        return replace(traffic, value_per_kwh=(low + (high - low) / 4, high))
 
     def _drivers(self) -> Drivers | None:
         mqtt = self.config.mqtt if self.config else None

@@ -45,6 +45,7 @@ class Bridge:
         self._events = deque(unpublished, maxlen=MAX_WAITING)
         self._replies: deque[Json] = deque(maxlen=MAX_WAITING)
         self._changed: dict[Connector, None] = {}
+        self._ended: dict[tuple[str, int], Json] = {}
         self._retained: dict[str, object] = {}
         self._slot = self._site.ledger.first_slot
         self._news, self._site_news = asyncio.Event(), asyncio.Event()
@@ -55,6 +56,9 @@ class Bridge:
     def notify(self, effects: Effects) -> None:
         self._changed.update(dict.fromkeys(effects.changed))
         self._events.extend(effects.events)
+        for event in effects.events:
+            if event["type"] == "ended":
+                self._ended[event["charger"], event["connector"]] = event["session"]
         if effects.changed or effects.events or self._slot != self._site.ledger.first_slot:
             self._slot = self._site.ledger.first_slot
             self._news.set()
@@ -116,8 +120,14 @@ class Bridge:
             # A reply goes last, so that whoever has it can trust the retained state.
             stopping, replies = self._stopping, len(self._replies)
             changed, self._changed = self._changed, {}
+            ended, self._ended = self._ended, {}
             for connector in changed:
-                topic = self._topics.connector(connector.config.id, connector.number, "state")
+                place = (connector.config.id, connector.number)
+                topic = self._topics.connector(*place, "state")
+                # A follower of the state sees the bill once. The next driver does not.
+                if place in ended:
+                    last = views.connector_view(self._site, connector) | {"session": ended[place]}
+                    await self._retain(client, topic, last)
                 await self._retain(client, topic, views.connector_view(self._site, connector))
             for _ in range(len(self._events)):
                 seq = self._events[0]["seq"]

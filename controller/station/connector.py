@@ -13,6 +13,7 @@ from ocpp_adapter.events import RateUnit, Status
 # For a charger that does not say. A longer schedule than it takes might be cut short in silence.
 ASSUMED_MAX_PERIODS = 10
 FAILURES_TO_GIVE_UP = 3
+_TRAILING_S = 600
 
 
 @dataclass(eq=False)
@@ -49,7 +50,8 @@ class Charger:
 
     online: bool = False
     ready: bool = False
-    offline_since: Instant = 0
+    outage: tuple[Instant, Instant] = (0, math.inf)
+    """When it last went offline, and came back."""
     rate_unit: RateUnit | None = None
     guessed_unit: RateUnit = "A"
     max_periods: int | None = None
@@ -68,6 +70,15 @@ class Charger:
     def sessions(self) -> list[Session]:
         placed = [connector.session for connector in self.connectors if connector.session]
         return [*placed, *self.unplaced]
+
+    def note_link(self, online: bool, now: Instant) -> None:
+        self.online, self.ready = online, False
+        self.outage = (self.outage[0], now) if online else (now, math.inf)
+        self.clock.reconnected()
+        for connector in self.connectors:
+            connector.last_register = connector.empty_since = None
+            if not online:
+                connector.held_offline = None if connector.has_no_limit else connector.exposure
 
     def connector(self, number: int | None) -> "Connector | None":
         known = number is not None and 1 <= number <= len(self.connectors)
@@ -97,6 +108,8 @@ class Connector:
     transaction: Profile = field(default_factory=Profile)
     applied: Schedule = IDLE
     """The limit in force, as far as it is confirmed, with its past in this session."""
+    held_offline: Schedule | None = None
+    """Its exposure as its last outage began."""
     refuses_default: bool = False
     writing: bool = False
     clipped_since: Instant | None = None
@@ -187,7 +200,9 @@ class Connector:
         limit = (
             Schedule.constant(self.config.max_current_a) if self.has_no_limit else self.confirmed
         )
-        self.applied = self.applied.then(now, limit) if self.session else limit.since(now)
+        # With no session, a little of the past is kept for readings that trail the last one.
+        past = self.applied if self.session else self.applied.since(now - _TRAILING_S)
+        self.applied = past.then(now, limit)
 
     def forget_session(self, now: Instant) -> None:
         """A transaction's profile ends with it."""

@@ -138,7 +138,7 @@ def _is_out_of_reach(site: Site, connector: Connector) -> bool:
     if connector.has_no_limit:
         return False
     if not connector.charger.online:
-        return site.now >= connector.charger.offline_since + _GRACE_S
+        return site.now >= connector.charger.outage[0] + _GRACE_S
     clipped_since = connector.clipped_since
     held_back = clipped_since is not None and site.now >= clipped_since + _GRACE_S
     return held_back or not connector.is_steerable

@@ -1,6 +1,7 @@
 """What a live reading shows: whether the charger obeys, and how the car behaves."""
 
 from controller.slots import Instant
+from controller.station.charger_clock import TOLERATED_SKEW_S
 from controller.station.connector import Connector, Overdraw
 from controller.station.planner import kwh_per_amp_hour
 from controller.station.session import Flag, Session
@@ -43,6 +44,17 @@ def observe(site: Site, connector: Connector, reading: Reading, at: Instant, cou
         _learn_limit(site, connector, session, reading)
         if counted:
             _learn_uptake(connector, session, reading)
+
+
+def check_backlog(site: Site, connector: Connector, reading: Reading, at: Instant) -> None:
+    """A queued reading can show that the charger let go of its profile with the link."""
+    began, ended = connector.charger.outage
+    if connector.held_offline is None or not began < at < ended or reading.current_a is None:
+        return
+    limit_a = connector.held_offline.peak(at - site.config.ocpp.settle_s, at + TOLERATED_SKEW_S)
+    if reading.current_a > limit_a * _CURRENT_MARGIN + _NOISE_A:
+        message = "exceeded its limit while offline; set keeps_profile_offline = false"
+        site.alarm("drops_profile", message, connector.charger)
 
 
 def _average_kw(
@@ -104,7 +116,11 @@ def _escalate(site: Site, connector: Connector, message: str) -> None:
 
 def is_owed(site: Site, session: Session) -> bool:
     """The car has energy coming, or may have once its driver has answered."""
-    return bool(session.offer or session.ask_at is not None or session.schedule.peak(site.now))
+    promise = session.promise
+    was_cut = promise and session.squeezed and session.shortfall
+    waits_for_room = promise and was_cut and site.now < promise.request.departure
+    undecided = session.offer or session.ask_at is not None
+    return bool(undecided or waits_for_room or session.schedule.peak(site.now))
 
 
 def _learn_limit(site: Site, connector: Connector, session: Session, reading: Reading) -> None:

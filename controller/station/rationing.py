@@ -2,7 +2,7 @@
 
 from controller.station import delivery, quotes
 from controller.station.connector import Connector
-from controller.station.session import QuoteState
+from controller.station.session import QuoteState, Session
 from controller.station.site import Site
 
 
@@ -10,7 +10,7 @@ def make_room(site: Site) -> None:
     """Bring the plan within the capacity: withdraw open quotes, then move or cut the newest."""
     if site.plan.overbooked().any():
         for connector in site.connectors:
-            if connector.session and connector.session.offer and _is_in_the_way(site, connector):
+            if connector.session and not _offer_fits(site, connector, connector.session):
                 quotes.close_offer(site, connector, QuoteState.WITHDRAWN)
                 connector.session.ask_at = site.now
                 site.touch(connector)
@@ -33,7 +33,11 @@ def give_back(site: Site) -> None:
 
 
 def can_give_way(site: Site, connector: Connector) -> bool:
-    return connector.is_steerable and _is_in_the_way(site, connector)
+    overbooked = site.plan.overbooked()
+    if not (overbooked.any() and connector.is_steerable):
+        return False
+    reserved_w = site.plan.by_slot(connector.reserve, connector.watts_per_a, site.now)
+    return bool((overbooked & (site.plan.own_w(connector) > reserved_w)).any())
 
 
 def _seniority(connector: Connector) -> tuple[float, int]:
@@ -41,11 +45,12 @@ def _seniority(connector: Connector) -> tuple[float, int]:
     return (session.promise.made_at, session.id) if session and session.promise else (0, 0)
 
 
-def _is_in_the_way(site: Site, connector: Connector) -> bool:
-    if not site.plan.overbooked().any():
-        return False
-    reserved_w = site.plan.by_slot(connector.reserve, connector.watts_per_a, site.now)
-    return bool((site.plan.overbooked() & (site.plan.own_w(connector) > reserved_w)).any())
+def _offer_fits(site: Site, connector: Connector, session: Session) -> bool:
+    if session.offer is None:
+        return True
+    claim = connector.claim_for(session.offer.schedule, site.now)
+    needed_w = site.plan.by_slot(claim, connector.watts_per_a, site.now)
+    return bool((needed_w <= site.plan.room_w(connector).clip(0)).all())
 
 
 def _squeeze(site: Site, connector: Connector) -> None:

@@ -62,6 +62,8 @@ def restore(site: Site, snapshot: Snapshot) -> None:
             connector.session = session
         else:
             charger.unplaced.append(session)
+    for charger in site.chargers.values():
+        charger.note_link(online=False, now=site.now)
     for connector in site.connectors:
         site.rebook(connector)
     site.touch(*site.connectors)

@@ -50,7 +50,7 @@ class Site:
         self.drivers = {driver.tag.upper(): driver for driver in config.drivers}
         self.max_stay_s = math.ceil(config.pricing.max_stay_hours * 3600)
 
-        self.chargers = {entry.id: Charger(entry, offline_since=now) for entry in config.chargers}
+        self.chargers = {entry.id: Charger(entry) for entry in config.chargers}
         for charger in self.chargers.values():
             numbers = range(1, charger.config.connectors + 1)
             charger.connectors = [Connector(charger, n, config.site.voltage) for n in numbers]

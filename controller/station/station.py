@@ -43,11 +43,7 @@ class Station:
                 self._check_clock(charger, None if event.queued else event.time)
                 answer = transactions.take_report(site, charger, event)
             case events.Connected() | events.Disconnected():
-                charger.online, charger.ready = isinstance(event, events.Connected), False
-                charger.offline_since = site.now
-                charger.clock.reconnected()
-                for connector in charger.connectors:
-                    connector.last_register = connector.empty_since = None
+                charger.note_link(isinstance(event, events.Connected), site.now)
                 site.touch(*charger.connectors)
             case events.Ready():
                 steering.note_ready(site, charger, event)
@@ -126,7 +122,7 @@ class Station:
                 if session:
                     session.shift(seconds)
             connector.charger.needs_clock = True
-            connector.charger.offline_since = site.now
+            connector.charger.outage, connector.held_offline = (site.now, math.inf), None
             connector.due_at, connector.last_register = math.inf, None
             connector.empty_since = connector.stop_at = connector.clipped_since = None
             site.save(session or connector.charger)

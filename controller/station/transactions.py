@@ -179,6 +179,8 @@ def _update(
             session.ask_at = site.now + (0 if is_live else BACKLOG_QUIET_S)
         if is_live and report.readings:
             observation.observe(site, connector, report.readings[-1], at, counted[-1])
+        elif report.readings:
+            observation.check_backlog(site, connector, report.readings[-1], at)
         if is_live and report.status:
             note_status(site, connector, report.status)
         if is_live and (report.transaction or connector.power_kw):
@@ -194,6 +196,10 @@ def note_status(site: Site, connector: Connector, status: Status) -> None:
         connector.status = status
     if connector.status not in (Status.CHARGING, Status.OCCUPIED, Status.UNKNOWN):
         connector.power_kw = 0.0
+    if status is Status.AVAILABLE and connector.overdraw and connector.session is None:
+        connector.overdraw = None
+        site.alarm("overdraw", None, connector)
+        site.save(connector.charger)
     is_empty = status is Status.AVAILABLE and connector.session is not None
     connector.empty_since = (connector.empty_since or site.now) if is_empty else None
     site.touch(connector)
@@ -245,6 +251,7 @@ def _place(
         # It may hold a profile of anyone's.
         connector.transaction.may_hold = Schedule.constant(connector.config.max_current_a)
         connector.transaction.stale = True
+    connector.applied = connector.confirmed.since(site.now)
     connector.note_applied(site.now)
     site.rebook(connector)
     views.announce(site, "started", session)

@@ -39,8 +39,9 @@ def read(tmp_path):
         "17.01.2030 09:00;17.01.2030 17:30;12,5\n;;\n".encode("cp1252"),
         HEADER + "1/17/2030 9:00 AM, 1/17/2030 5:30 PM, 12.5",
         HEADER + "2030/01/17 08:00:00+00,2030-01-17 16:30Z,1.25e1",
+        CLEAN.replace("12.5", "\uff11\uff12.5\u00a0kWh"),
     ],
-    ids=["gzip", "json", "utf-16", "german", "american", "utc"],
+    ids=["gzip", "json", "utf-16", "german", "american", "utc", "typed"],
 )
 def test_a_log_reads_the_same_however_it_was_saved(read, data):
     assert read(data) == read(CLEAN)

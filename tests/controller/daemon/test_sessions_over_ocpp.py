@@ -8,6 +8,7 @@ from controller.mqtt import commands
 from controller.mqtt.topics import CommandTopic
 from hardware_sim.car import Car, Visit
 from hardware_sim.habits import FAULTS
+from hardware_sim.profiles import Profile
 from tests.support.site import HOUR, T0
 
 QUIET = {"heartbeat_s": 900, "meter_interval_s": 300}
@@ -227,3 +228,58 @@ async def test_remote_start_and_stop(make_rig, version):
         assert rig.rows()[0]["state"] == state
     offline = await commands.carry_out(rig.gateway, CommandTopic("start", "B", 1), {})
     assert offline == {"ok": False, "error": "the charger is offline"}
+
+
+async def test_a_leftover_profile_of_a_higher_level_is_cleared_on_adoption(make_rig, version):
+    rig = await make_rig()
+    await rig.stop()
+    charger = await rig.simulate("A", version)
+    schedule = {
+        "chargingRateUnit": "A",
+        "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 20}],
+    }
+    leftover = {"id": 9, "stackLevel": 5, "chargingProfileKind": "Relative"}
+    leftover |= {"chargingProfilePurpose": "TxDefaultProfile", "chargingSchedule": schedule}
+    assert charger.hardware.install(Profile.read(1, leftover, 230))
+    await rig.start()
+    await rig.run(60)
+    declined = await rig.arrive("A", 5, 2, max_price=0.01)
+    await rig.run(600)
+    assert declined.received_kwh == 0
+
+
+async def test_a_limit_lost_on_resuming_is_sent_again_with_the_preset(make_rig, version):
+    rig = await make_rig(chargers=[{"id": "A", "preset": "go-e"}], pricing={"alpha": 10})
+    charger = await rig.simulate("A", version, FAULTS["loses-limit-on-resume"])
+    await rig.arrive("A", 5, 4)
+    await rig.run(1, step=1)
+    assert charger.outlets[0].current_a == 6
+    assert rig.alarms() == set()
+
+
+@pytest.mark.parametrize(
+    ("fault", "alarms"), [(None, set()), ("drops-profiles-offline", {("drops_profile", "A")})]
+)
+async def test_a_backlog_shows_a_profile_that_was_dropped_with_the_link(
+    make_rig, version, fault, alarms
+):
+    rig = await make_rig(pricing={"alpha": 10})
+    charger = await rig.simulate("A", version, FAULTS.get(fault))
+    await rig.arrive("A", 5, 4)
+    await rig.cut("A", 600)
+    await rig.run(660)
+    assert rig.alarms() - {("overdraw", "A")} == alarms
+    assert charger.outlets[0].current_a == 6
+
+
+async def test_a_pause_is_a_zero_limit_and_a_days_backlog_is_taken_whole(make_rig, version):
+    dear = {"periods": [{"from": "10:30", "to": "11:00", "price_per_kwh": 0.2}]}
+    rig = await make_rig(tariff=dear, ocpp={"meter_interval_s": 300})
+    charger = await rig.simulate("A", version)
+    car = await rig.arrive("A", 7, 2)
+    await rig.cut("A", 24 * HOUR)
+    await rig.run(24 * HOUR, step=300)
+    assert (len(charger.queue), charger.transactions_begun) == (0, 1)
+    assert len(rig.state()["session"]["schedule"]) >= 2
+    assert rig.state()["session"]["delivered_kwh"] == pytest.approx(car.received_kwh, abs=0.001)
+    assert car.received_kwh >= 7

@@ -64,6 +64,10 @@ async def test_a_driver_asks_is_quoted_accepts_and_sees_the_site_fill(rig, phone
     assert [event["type"] for event in phone.all("events")] == [
         *("started", "quoted", "withdrawn", "quoted", "accepted", "shortfall", "ended")
     ]
+    *_, ended, empty = [s["session"] for s in phone.all(STATE) if s["session"]] + [
+        phone.all(STATE)[-1]["session"]
+    ]
+    assert (ended["state"], ended["billed"], empty) == ("ended", 0.04, None)
     assert "SIM" not in json.dumps(phone.heard)
 
 

@@ -3,6 +3,7 @@ import pytest
 from controller.station.schedule import IDLE, Schedule
 from controller.station.steering import rolling_window
 from ocpp_adapter.commands import ClearProfiles, Outcome, SetProfile, SetUpMetering, StopRemotely
+from ocpp_adapter.events import Reading, Stage, Status, StatusChanged, TransactionReport
 from tests.support.site import HOUR, T0
 
 
@@ -216,3 +217,45 @@ def test_rolling_windows_end_on_zero_and_never_exceed_the_schedule(periods, afte
     assert list(window.steps) == expected
     if periods > 1:
         assert IDLE.then(T0 + after_s, window).upper(STAIRS) == STAIRS
+
+
+def test_current_with_no_session_is_budgeted_until_the_connector_is_free(bench):
+    def draws():
+        reading = Reading(bench.now(), current_a=32)
+        bench.tell("A", TransactionReport(stage=Stage.UPDATED, connector=1, readings=(reading,)))
+        return ("overdraw", "A") in bench.alarms(), bench.booked_kw()[0]
+
+    bench.book("A", 14, 2)
+    bench.wait(600)
+    bench.stop("A", 101)
+    assert draws() == (False, 0)  # A reading that trails its session.
+    bench.wait(60)
+    assert draws() == (True, 7.36)
+    bench.tell("A", StatusChanged(1, Status.AVAILABLE))
+    assert (bench.alarms(), bench.booked_kw()[0]) == (set(), 0)
+
+
+def test_an_open_quote_that_no_longer_fits_is_withdrawn_and_one_that_fits_is_left(make_bench):
+    bench = make_bench(connect=False)
+    bench.connect("A", "B")
+    bench.book("A", 7, 1)
+    bench.replies |= {"A": Outcome.REJECTED, "C": Outcome.REJECTED}
+    bench.ask("A", 1, 1, max_price_per_kwh=1)
+    bench.wait(10, step=1)
+    bench.ask("A", 1, 6)
+    bench.start("B")
+    bench.connect("C")
+    assert ("over_capacity", None) in bench.alarms()
+    assert "2-1" in [event["quote_id"] for event in bench.heard("withdrawn")]
+    assert max(block["kw"] for block in bench.session("B")["schedule"]) <= 10 - 7.36
+
+
+def test_a_profile_that_overtakes_its_start_is_retried_and_a_long_one_is_shortened(make_bench):
+    bench = make_bench(pricing={"alpha": 10})
+    bench.book("B", 1, 0.5)
+    bench.replies["A"] = lambda c: Outcome.REJECTED if len(c.steps) > 2 else Outcome.ACCEPTED
+    bench.book("A", 9, 2)
+    bench.wait(3, step=1)
+    first, retried, shortened = (len(profile.steps) for profile in bench.profiles("A")[1:])
+    assert first == retried > shortened == 2
+    assert bench.steps("A")[-1][1] == 0
