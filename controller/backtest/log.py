@@ -1,36 +1,26 @@
 """Reading a log of sessions. Each row is either used or listed with its reason."""
 
-import csv
-import io
-import json
 import re
-import unicodedata
-from dataclasses import dataclass
-from datetime import datetime
+import statistics
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
-from controller.backtest import cells
+from controller.backtest import cells, columns, tables
+from controller.backtest.cells import DateOrder
+from controller.backtest.tables import Row, Table
 from controller.errors import InputError
-from controller.textfile import read_text
 
-MAX_LOG_MIB = 256
 MAX_STAY_DAYS = 31
 MAX_ENERGY_KWH = 10_000
-_TITLE_ROWS = 20
-_SEPARATORS = ",;\t|"
-# By letters alone, in order of preference. What a car took comes before what its driver asked.
-_COLUMNS = {
-    "arrival": ("arrival", "connectiontime", "startdatetime", "startplugin", "start"),
-    "departure": ("departure", "disconnecttime", "enddatetime", "endplugout", "end"),
-    "energy_kwh": ("deliveredkwh", "deliveredenergykwh", "kwhdelivered", "energykwh", "elkwh"),
-    "max_rate_kw": ("maxratekw",),
-    "value": ("value",),
-}
-_UNITS = {"energy_kwh": "kwh", "max_rate_kw": "kw"}
-_REQUIRED = ("arrival", "departure", "energy_kwh")
-
-Row = dict[str, str]
+_TYPICAL_KWH_AT_MOST = 700
+_KWH_PER = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
+_SECONDS_PER = {"h(ours?|rs?)?|stunden": 3600, "min(ute)?s?|minuten": 60, "s(ec(ond)?s?)?": 1}
+_NUMBERS = ("energy_kwh", "energy_wh", "max_rate_kw", "value", "stated_energy_kwh", "duration")
+_OWN_UNIT = re.compile(r" ?(kwh|wh|kw)$", re.IGNORECASE)
+_SWAPPED = "its day and month look swapped; see --dates swapped"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,117 +31,182 @@ class LoggedSession:
     energy_kwh: float
     max_rate_kw: float | None = None
     value: float | None = None
+    stated_energy_kwh: float | None = None
+    stated_departure: datetime | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class SessionLog:
-    sessions: list[LoggedSession]
-    skipped: list[tuple[int, str]]
+    sessions: list[LoggedSession] = field(default_factory=list)
+    skipped: list[tuple[int, str]] = field(default_factory=list)
     """Data rows, counted from 1, with the reason."""
+    columns: dict[str, str] = field(default_factory=dict, compare=False)
+    notes: list[str] = field(default_factory=list)
 
 
-def read_log(path: Path, zone: ZoneInfo) -> SessionLog:
-    """Times with no offset are in `zone`."""
-    text = read_text(path, MAX_LOG_MIB, lossy=True)
-    rows = _json_rows(path, text) if text.lstrip()[:1] in ("{", "[") else _csv_rows(path, text)
-    try:
-        day_first = cells.is_day_first(row[name] for row in rows for name in _REQUIRED[:2])
-    except cells.AmbiguousDatesError as error:
+def read_log(
+    path: Path,
+    zone: tzinfo,
+    mapping: Mapping[str, str] | None = None,
+    order: DateOrder | None = None,
+) -> SessionLog:
+    """Times with no offset are in `zone`. `mapping` gives a column's title for some roles."""
+    found = tables.find_table(path, lambda table: columns.recognise(table, mapping or {}))
+    if isinstance(found, list):
         raise InputError(
-            f'{path}: dates such as "{error}" could have the day or the month first. '
-            "Write them as 2030-01-07."
-        ) from None
-    commas = cells.uses_decimal_commas(cell for row in rows for cell in row.values())
-    log = SessionLog([], [])
-    for number, row in enumerate(rows, start=1):
+            f"{path}: found no columns for arrival, departure and energy among: "
+            f"{', '.join(title[:40] for title in found[:40]) or 'nothing'}. Name them, as in "
+            "--column arrival=Date+Time --column departure=Until --column energy_kwh=Total."
+        )
+    table, roles = found
+    reader = _RowReader(path, table, roles, zone, order, mapping or {})
+    log = SessionLog(columns={r: " + ".join(table.header[at] for at in roles[r]) for r in roles})
+    for number, row in enumerate(table.rows, start=1):
         try:
-            log.sessions.append(_session(number, row, zone, day_first, commas))
+            log.sessions.append(reader.session(number, row))
         except ValueError as error:
             log.skipped.append((number, str(error)))
+    if swapped := sum(reason == _SWAPPED for _, reason in log.skipped):
+        log.notes.append(
+            f"{swapped} rows last for weeks as written, and under a week with day and month "
+            "exchanged. If the export swapped them wherever it could, give --dates swapped."
+        )
+    moments = [m for session in log.sessions for m in (session.arrival, session.departure)]
+    if doubtful := sum(m.utcoffset() != m.replace(fold=1).utcoffset() for m in moments):
+        log.notes.append(f"{doubtful} times fall in a clock change; the earlier offset was taken.")
     return log
 
 
-def _session(number: int, row: Row, zone: ZoneInfo, day_first: bool, commas: bool) -> LoggedSession:
-    for name in _REQUIRED:
-        if not row[name]:
-            raise ValueError(f"{name} is empty")
-    amounts = {
-        name: cells.quantity(row[name], commas)
-        for name in ("energy_kwh", "max_rate_kw", "value")
-        if row.get(name)
-    }
-    arrival, departure = (cells.moment(row[name], zone, day_first) for name in _REQUIRED[:2])
-    if not 0 < departure.timestamp() - arrival.timestamp() <= MAX_STAY_DAYS * 86_400:
-        raise ValueError(f"the departure is not within {MAX_STAY_DAYS} days after the arrival")
-    if not 0.001 <= amounts["energy_kwh"] <= MAX_ENERGY_KWH:
-        raise ValueError(f"the energy is not from 0.001 to {MAX_ENERGY_KWH} kWh")
-    if not 0 < amounts.get("max_rate_kw", 1) <= 1000:
-        raise ValueError("max_rate_kw is not above 0 and at most 1000")
-    return LoggedSession(row=number, arrival=arrival, departure=departure, **amounts)
+class _RowReader:
+    def __init__(
+        self,
+        path: Path,
+        table: Table,
+        roles: columns.Columns,
+        zone: tzinfo,
+        order: DateOrder | None,
+        mapping: Mapping[str, str],
+    ) -> None:
+        self._roles = roles
+        self._width = len(table.header)
+        names = {role: columns.words(table.header[at[0]]).split() for role, at in roles.items()}
+        self._zones = {r: UTC if {"utc", "gmt"} & set(name) else zone for r, name in names.items()}
+        for role, (at, *_) in roles.items():
+            if table.header.count(table.header[at]) > 1:
+                raise InputError(f"{path}: two columns could be the {role}. Remove or rename one.")
+        too_wide = [n for n, row in enumerate(table.rows, start=1) if any(row[self._width :])]
+        if len(too_wide) * 2 > len(table.rows):
+            raise InputError(
+                f"{path}: row {too_wide[0]} has more cells than the header. "
+                "Put quotes around values that hold the separator."
+            )
 
+        def column(*wanted: str) -> list[str]:
+            return [self._cell(row, role) for role in wanted if role in roles for row in table.rows]
 
-def _find_columns(path: Path, header: list[str]) -> dict[str, int] | None:
-    letters = [re.sub("[^a-z]", "", title.lower()) for title in header]
-    found = {}
-    for name, spellings in _COLUMNS.items():
-        if spelling := next((known for known in spellings if known in letters), None):
-            found[name] = letters.index(spelling)
-            if letters.count(spelling) > 1:
-                raise InputError(f"{path}: two columns could be the {name}. Remove one.")
-    return found if all(name in found for name in _REQUIRED) else None
-
-
-def _no_columns(path: Path) -> InputError:
-    return InputError(
-        f"{path}: found no columns for arrival, departure and energy. "
-        "Give a CSV file with the header arrival,departure,energy_kwh."
-    )
-
-
-def _csv_rows(path: Path, text: str) -> list[Row]:
-    for separator in _SEPARATORS:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        try:
-            for _, header in zip(range(_TITLE_ROWS), reader, strict=False):
-                if columns := _find_columns(path, header):
-                    return [
-                        _pick(path, line, columns, len(header), reader.line_num)
-                        for line in reader
-                        if any(cell.strip() for cell in line)
-                    ]
-        except csv.Error as error:
-            raise InputError(f"{path}: line {reader.line_num} is not CSV ({error}).") from None
-    raise _no_columns(path)
-
-
-def _pick(path: Path, line: list[str], columns: dict[str, int], width: int, number: int) -> Row:
-    if any(cell.strip() for cell in line[width:]):
-        raise InputError(
-            f"{path}: line {number} has more cells than the header. "
-            "Put quotes around values that hold the separator."
+        dates = column("arrival", "departure")
+        known_order = order or cells.date_order(dates)
+        if known_order is None:
+            example = next(cell for cell in dates if cells.numeric_date(cell))
+            raise InputError(
+                f'{path}: dates such as "{example}" could have the day or the month first. '
+                "Give --dates day-first or --dates month-first."
+            )
+        self._order = known_order
+        # A column that does not show its decimal mark goes by the others.
+        overall = cells.decimal_mark(column(*_NUMBERS))
+        self._marks = {role: cells.decimal_mark(column(role)) or overall for role in _NUMBERS}
+        spans = names.get("duration", [])
+        self._duration_unit_s = next(
+            (s for unit, s in _SECONDS_PER.items() if any(re.fullmatch(unit, w) for w in spans)),
+            None,
         )
-    return {name: _text(name, "".join(line[at : at + 1])) for name, at in columns.items()}
+        self._energy = "energy_wh" if "energy_wh" in roles else "energy_kwh"
+        unit = self._energy[7:] if self._energy in mapping else None
+        unit = next((word for word in names[self._energy] if word in _KWH_PER), unit)
+        self._kwh_per_unit = _KWH_PER[unit or "kwh"]
+        if unit is None:
+            self._require_plausible_kwh(path, table)
 
+    def session(self, number: int, row: Row) -> LoggedSession:
+        if any(row[self._width :]):
+            raise ValueError("it has more cells than the header")
+        for role in ("arrival", "departure", "duration", self._energy):
+            if role in self._roles and not self._cell(row, role):
+                raise ValueError(f"{role} is empty")
+        energy_kwh = self._energy_kwh(row)
+        arrival, departure = self._stay(row, self._order)
+        stay_s = departure.timestamp() - arrival.timestamp()
+        if abs(stay_s) > 20 * 86_400 and self._looks_swapped(row):
+            raise ValueError(_SWAPPED)
+        if not 0 < stay_s <= MAX_STAY_DAYS * 86_400:
+            raise ValueError(f"the departure is not within {MAX_STAY_DAYS} days after the arrival")
+        if not 0.001 <= energy_kwh <= MAX_ENERGY_KWH:
+            raise ValueError(f"the energy is not from 0.001 to {MAX_ENERGY_KWH} kWh")
+        max_rate_kw, value = self._number(row, "max_rate_kw"), self._number(row, "value")
+        if max_rate_kw is not None and not 0 < max_rate_kw <= 1000:
+            raise ValueError("max_rate_kw is not above 0 and at most 1000")
+        if value is not None and not 0 <= value <= 1e9:
+            raise ValueError("value is not from 0 to 1e9")
+        stated_kwh = stated_departure = None
+        # What a driver stated is an extra. A row is good without it.
+        with suppress(ValueError):
+            stated_kwh = self._number(row, "stated_energy_kwh")
+            if self._cell(row, "stated_departure"):
+                stated_departure = self._moment(row, "stated_departure", self._order)
+        return LoggedSession(
+            row=number,
+            arrival=arrival,
+            departure=departure,
+            energy_kwh=energy_kwh,
+            max_rate_kw=max_rate_kw,
+            value=value,
+            stated_energy_kwh=stated_kwh if stated_kwh and stated_kwh > 0 else None,
+            stated_departure=stated_departure,
+        )
 
-def _json_rows(path: Path, text: str) -> list[Row]:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error}). Export it again.") from None
-    items = document.get("_items") if isinstance(document, dict) else document
-    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
-        raise _no_columns(path)
-    header = list(dict.fromkeys(key for item in items for key in item))
-    columns = _find_columns(path, header)
-    if columns is None:
-        raise _no_columns(path)
-    return [
-        {name: _text(name, item.get(header[at])) for name, at in columns.items()} for item in items
-    ]
+    def _cell(self, row: Row, role: str, part: int = 0, *, unit: bool = False) -> str:
+        places = self._roles.get(role, ())
+        text = row[places[part]] if part < len(places) and places[part] < len(row) else ""
+        return _OWN_UNIT.sub("", text) if role in _NUMBERS and not unit else text
 
+    def _number(self, row: Row, role: str) -> float | None:
+        cell = self._cell(row, role)
+        return cells.quantity(cell, self._marks[role]) if cell else None
 
-def _text(column: str, value: object) -> str:
-    """A cell in plain characters and spaces, less the column's own unit."""
-    text = " ".join(unicodedata.normalize("NFKC", "" if value is None else str(value)).split())
-    unit = _UNITS.get(column)
-    return text[: -len(unit)].rstrip() if unit and text.lower().endswith(unit) else text
+    def _energy_kwh(self, row: Row) -> float:
+        own = _OWN_UNIT.search(self._cell(row, self._energy, unit=True))
+        scale = _KWH_PER.get(own[1].lower(), 0.0) if own else self._kwh_per_unit
+        return round((self._number(row, self._energy) or 0.0) * scale, 9)
+
+    def _moment(self, row: Row, role: str, order: DateOrder) -> datetime:
+        clock = self._cell(row, role, 1) if len(self._roles[role]) > 1 else None
+        return cells.moment(self._cell(row, role), self._zones[role], order, clock)
+
+    def _stay(self, row: Row, order: DateOrder) -> tuple[datetime, datetime]:
+        arrival = self._moment(row, "arrival", order)
+        if "departure" not in self._roles:
+            cell, mark = self._cell(row, "duration"), self._marks["duration"]
+            stay_s = min(max(cells.duration_s(cell, self._duration_unit_s, mark), 0), 1e8)
+            return arrival, datetime.fromtimestamp(arrival.timestamp() + stay_s, arrival.tzinfo)
+        departure = self._moment(row, "departure", order)
+        shares_a_date = self._roles["departure"][0] == self._roles["arrival"][0]
+        return arrival, departure + timedelta(days=shares_a_date and departure < arrival)
+
+    def _looks_swapped(self, row: Row) -> bool:
+        with suppress(ValueError):
+            arrival, departure = self._stay(row, DateOrder.SWAPPED)
+            return timedelta() < departure - arrival < timedelta(days=7)
+        return False
+
+    def _require_plausible_kwh(self, path: Path, table: Table) -> None:
+        found = []
+        for row in table.rows:
+            with suppress(ValueError):
+                found.append(self._energy_kwh(row))
+        if found and statistics.median(found) > _TYPICAL_KWH_AT_MOST:
+            title = table.header[self._roles[self._energy][0]]
+            raise InputError(
+                f'{path}: "{title}" names no unit, and is too large for kWh. '
+                f'If it is in Wh, give --column "energy_wh={title}".'
+            )

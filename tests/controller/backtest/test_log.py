@@ -72,7 +72,7 @@ def test_each_row_is_used_or_listed_with_its_reason(read):
     ("data", "message"),
     [
         (HEADER + "01/02/2030 09:00,01/02/2030 10:00,5", "the day or the month first"),
-        (HEADER + "2030-01-17 09:00,2030-01-17 10:00,12,5", "line 2 has more cells"),
+        (HEADER + "2030-01-17 09:00,2030-01-17 10:00,12,5", "row 1 has more cells"),
         ("a,b,c\n1,2,3", "found no columns"),
         ("arrival,arrival,departure,energy_kwh", "two columns"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip data is damaged"),
