@@ -1,1 +1,1 @@
-"""Recorded sessions, as operators have them."""
+"""What a price curve would have done with recorded sessions, and fitting one to them."""

@@ -1,10 +1,10 @@
-"""The `chargequote` command. Each subcommand imports what it needs only when it runs."""
+"""The `chargequote` command. A subcommand imports its heavier parts only when it runs."""
 
 import sys
 
 import typer
 
-from controller.cli import check, demo, init, run, sessions, simulate
+from controller.cli import backtest, check, demo, init, run, sessions, simulate, tune
 from controller.errors import ChargequoteError, InputError
 
 app = typer.Typer(
@@ -16,6 +16,8 @@ app = typer.Typer(
 )
 for command in (demo.demo, init.init, check.check, run.run, simulate.simulate, sessions.sessions):
     app.command()(command)
+app.command()(backtest.backtest)
+app.command()(tune.tune)
 
 
 def main() -> None:

@@ -22,11 +22,13 @@ def check(path: ConfigFile, as_json: AsJson = False) -> None:
 
 
 def _describe(found: "Assessment") -> list[str]:
+    fitted = "by the fitted curve, before its forecast of later cars"
+    which = f"with alpha = {found.alpha:.2f}" if found.alpha else fitted
     lines = [
         f"Site {found.site}: {found.capacity_kw:g} kW for {found.connectors} connectors "
         f"rated {found.rated_kw:g} kW in all.",
         "",
-        f"Price of a kWh in {found.currency}, with alpha = {found.alpha:.2f}:",
+        f"Price of a kWh in {found.currency}, {which}:",
         "  load      kW" + "".join(f"{f'energy at {p:g}':>20}" for p in found.energy_prices),
     ]
     for share, prices in zip(found.shares, found.prices_per_kwh, strict=True):

@@ -5,9 +5,9 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import structlog
 import typer
 
+from controller.cli.log_options import Columns, Dates, load_log, tell
 from controller.cli.options import AsJson, Seed
 from controller.config.loading import load_config
 from controller.config.model import Config
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from controller.demo.scenario import Scenario
 
 _DEFAULT_LENGTH_S = 55
-_MAX_LISTED = 10
 
 
 def demo(
@@ -32,6 +31,8 @@ def demo(
         ),
     ] = None,
     seed: Seed = 1,
+    columns: Columns = None,
+    dates: Dates = None,
     as_json: AsJson = False,
 ) -> None:
     """Play a day with the daemon, a broker and simulated chargers, over real sockets."""
@@ -41,7 +42,7 @@ def demo(
     from controller.demo.display import live_view, print_summary
 
     configure_logging("warning")
-    scenario = _scenario(load_config(path) if path else None, sessions, day, seed)
+    scenario = _scenario(load_config(path) if path else None, sessions, day, seed, columns, dates)
     start, end = span(scenario)
     pace = _speed(speed) or (math.inf if as_json else (end - start) / _DEFAULT_LENGTH_S)
     if as_json:
@@ -66,9 +67,13 @@ def _speed(text: str | None) -> float | None:
 
 
 def _scenario(
-    config: Config | None, log_path: Path | None, day: str | None, seed: int
+    config: Config | None,
+    log_path: Path | None,
+    day: str | None,
+    seed: int,
+    columns: Columns,
+    dates: Dates,
 ) -> "Scenario":
-    from controller.backtest.log import read_log
     from controller.demo import scenario
 
     site = config or scenario.workplace()
@@ -78,13 +83,9 @@ def _scenario(
         if not site.chargers:
             site = site.model_copy(update={"chargers": scenario.workplace().chargers})
         return scenario.generated_day(site, seed)
-    log = read_log(log_path, site.site.zone)
-    if log.skipped:
-        first = dict(log.skipped[:_MAX_LISTED])
-        structlog.get_logger().warning("rows skipped", count=len(log.skipped), first=first)
+    log = load_log(log_path, site, columns, dates)
+    tell(log.notes)
     days = sorted({session.arrival.date() for session in log.sessions})
-    if not days:
-        raise InputError(f"{log_path}: no row can be used.")
     has = f"It runs from {days[0]} to {days[-1]}; give a day as --day {days[0]}."
     try:
         chosen = days[0] if day is None and len(days) == 1 else date.fromisoformat(day or "")

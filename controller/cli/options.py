@@ -16,4 +16,4 @@ class LogLevel(StrEnum):
 
 ConfigFile = Annotated[Path, typer.Option("--config", help="The site's TOML file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-Seed = Annotated[int, typer.Option(help="For the generated cars and their drivers' values.")]
+Seed = Annotated[int, typer.Option(help="For whatever is drawn at random.")]

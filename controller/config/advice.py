@@ -30,6 +30,12 @@ def warnings(config: Config) -> list[str]:
         found.append(
             "defaults.max_price_per_kwh is under the lowest price, so it declines them all."
         )
+    fit, lowest = config.pricing.curve, config.pricing.min_value_per_kwh
+    if fit and (fit.capacity_kw, fit.min_value_per_kwh) != (site.capacity_kw, lowest):
+        found.append(
+            f"The curve was fitted for {fit.capacity_kw:g} kW and L = {fit.min_value_per_kwh:g}. "
+            "Run `chargequote tune` again."
+        )
     if config.web:
         found.append("[web] has no effect: this version has no web server.")
     return found

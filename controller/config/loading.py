@@ -11,6 +11,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from controller.config.curve_file import load_curve
 from controller.config.model import Config
 from controller.config.values import suggestion
 from controller.errors import InputError
@@ -32,9 +33,16 @@ _FIXES = {
 Table = dict[str, Any]
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: Path, *, with_curve: bool = True) -> Config:
+    """`with_curve` is False for `tune`, which may be about to write that file."""
     document = _parse(path)
     _resolve_files(document, path)
+    pricing = document.get("pricing")
+    if isinstance(pricing, dict) and (file := pricing.pop("curve_file", None)) and with_curve:
+        with naming_file(f"{path}: pricing.curve_file"):
+            if not isinstance(file, Path):
+                raise InputError("should be a path in double quotes.")
+            pricing["curve_file"] = load_curve(file)
     try:
         return Config.model_validate(document)
     except ValidationError as error:
@@ -46,7 +54,7 @@ def load_config(path: Path) -> Config:
 
 
 @contextmanager
-def naming_file(path: Path) -> Iterator[None]:
+def naming_file(path: Path | str) -> Iterator[None]:
     """For errors in a configuration that show only once its values are used."""
     try:
         yield
@@ -116,10 +124,8 @@ def _read_password(table: Table, place: str) -> str:
         raise InputError(f"{place}: password is set too. Keep one of them.")
     if not isinstance(file, Path):
         raise InputError(f"{place}: should be a path in double quotes.")
-    try:
+    with naming_file(place):
         password = read_text(file, 1).strip("\n")
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
     if not password or "\n" in password:
         raise InputError(f"{place}: {file} should hold the password on one line.")
     return password

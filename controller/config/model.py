@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from controller.config.charger import ChargerConfig
+from controller.config.curve_file import CurveFile
 from controller.config.values import (
     MINUTES_A_DAY,
     Amps,
@@ -62,6 +63,8 @@ class PricingConfig(Section):
     min_stay_hours: Hours = 1
     max_stay_hours: Hours = 12
     alpha: float | Literal["theorem"] = "theorem"
+    curve: CurveFile | None = Field(None, alias="curve_file", repr=False)
+    """The loader puts the file's contents in place of its path."""
     quote_ttl_s: Annotated[Count, Field(ge=1, le=3600)] = 300
     max_pauses: Annotated[Count, Field(ge=0, le=100)] = 3
     opening_charge_s: Annotated[Count, Field(ge=0, le=900)] = 0
@@ -186,6 +189,10 @@ class Config(Section):
     chargers: tuple[ChargerConfig, ...] = ()
     mqtt: MqttConfig | None = None
     web: WebConfig | None = None
+
+    def changed(self, section: str, **values: object) -> Self:
+        """A copy with other values in one section. They are not validated."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

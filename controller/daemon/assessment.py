@@ -9,8 +9,7 @@ from controller.config.advice import warnings
 from controller.config.model import Config
 from controller.daemon.gateway import server_tls
 from controller.mqtt.client import client_tls
-from controller.pricing import PriceCurve
-from controller.station.site import own_theorem_alpha, price_curve
+from controller.policy import own_theorem_alpha, paper_curve, site_policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +19,8 @@ class Assessment:
     capacity_kw: float
     connectors: int
     rated_kw: float
-    alpha: float
+    alpha: float | None
+    """None for a fitted curve, which is shown as it is when no more cars are expected."""
     energy_prices: list[float]
     """The tariff's lowest and highest."""
     shares: list[float]
@@ -37,12 +37,13 @@ def assess(config: Config) -> Assessment:
     server_tls(config.ocpp)
     if config.mqtt:
         client_tls(config.mqtt)
-    site, curve = config.site, price_curve(config)
+    site, curve = config.site, site_policy(config).curve
+    alpha = None if config.pricing.curve else paper_curve(config).alpha
     energy_prices = np.unique([min(config.tariff.prices), max(config.tariff.prices)])
     shares = np.arange(11) / 10
     prices = curve.price(energy_prices, shares[:, None] * site.capacity_kw)
     passes = curve.load_at(energy_prices, config.pricing.max_value_per_kwh) / site.capacity_kw
-    obstacles = _bound_obstacles(config, curve)
+    obstacles = _bound_obstacles(config) if alpha else ["the curve is a fitted one"]
     rated_a = sum(c.connectors * c.phases * c.max_current_a for c in config.chargers)
     return Assessment(
         site=site.id,
@@ -50,18 +51,19 @@ def assess(config: Config) -> Assessment:
         capacity_kw=site.capacity_kw,
         connectors=sum(charger.connectors for charger in config.chargers),
         rated_kw=round(rated_a * site.voltage / 1000, 1),
-        alpha=curve.alpha,
+        alpha=alpha,
         energy_prices=energy_prices.tolist(),
         shares=shares.tolist(),
         prices_per_kwh=prices.round(6).tolist(),
-        passes_u_at=[round(share, 4) if share <= 1 else None for share in passes.tolist()],
-        bound=None if obstacles else 3 * math.sqrt(math.e) * max(2, curve.alpha),
+        passes_u_at=[round(max(share, 0), 4) if share <= 1 else None for share in passes.tolist()],
+        bound=None if obstacles else 3 * math.sqrt(math.e) * max(2, alpha or 0),
         bound_obstacles=obstacles,
         warnings=warnings(config),
     )
 
 
-def _bound_obstacles(config: Config, curve: PriceCurve) -> list[str]:
+def _bound_obstacles(config: Config) -> list[str]:
+    curve = paper_curve(config)
     pricing, prices = config.pricing, np.array(config.tariff.prices)
     own_alpha = own_theorem_alpha(config)
     spread = pricing.max_value_per_kwh / pricing.min_value_per_kwh

@@ -6,6 +6,7 @@ from controller.clock import Clock
 from controller.config.model import Config
 from controller.daemon.timekeeper import Timekeeper
 from controller.errors import StoreError
+from controller.policy import site_policy
 from controller.station.effects import Effects, Order
 from controller.station.station import Station
 from controller.store import Store
@@ -20,7 +21,7 @@ class Core:
         snapshot = store.load()
         self.unpublished = snapshot.events
         self.time = Timekeeper(clock, snapshot.time)
-        self.station = Station(config, store, snapshot, self.time.now())
+        self.station = Station(config, site_policy(config), store, snapshot, self.time.now())
         self._store = store
         self._act = act
 

@@ -5,8 +5,10 @@ import random
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
+import numpy as np
 from pydantic import SecretStr
 
+from controller.backtest.instance import ValueModel, charger_rating, values_per_kwh
 from controller.backtest.log import LoggedSession
 from controller.config.charger import ChargerConfig
 from controller.config.model import Config
@@ -109,7 +111,9 @@ def replayed_day(config: Config, sessions: list[LoggedSession], seed: int) -> Sc
     stays = []
     for session in sorted(sessions, key=lambda logged: logged.arrival.timestamp()):
         arrival, departure = int(session.arrival.timestamp()), int(session.departure.timestamp())
-        phases, amps = _rating(template, config.site.voltage, session.max_rate_kw)
+        phases, amps = template.phases, template.max_current_a
+        if session.max_rate_kw:
+            phases, amps = charger_rating(session.max_rate_kw, config.site.voltage)
         suitable = (e for e in entries if (e.phases, e.max_current_a) == (phases, amps))
         entry = next((e for e in suitable if free_at[e.id] <= arrival), None)
         if entry is None:
@@ -159,13 +163,6 @@ def _specs(config: Config) -> list[ChargerSpec]:
     ]
 
 
-def _rating(template: ChargerConfig, voltage: float, rate_kw: float | None) -> tuple[int, float]:
-    if rate_kw is None:
-        return template.phases, template.max_current_a
-    phases = 1 if rate_kw * 1000 / voltage <= 80 else 3
-    return phases, min(max(math.floor(rate_kw * 1000 / voltage / phases + 0.01), 6), 1000)
-
-
 def _random_car(rng: random.Random, spec: ChargerSpec) -> Car:
     car = Car(max_current_a=spec.max_current_a, battery_kwh=rng.choice((60, 75, 90)))
     car.charge_kwh = car.battery_kwh * rng.uniform(0.1, 0.28)
@@ -177,9 +174,7 @@ def _random_car(rng: random.Random, spec: ChargerSpec) -> Car:
 
 
 def _value_per_kwh(rng: random.Random, config: Config, stay_hours: float) -> float:
-    """Higher for a longer stay, with noise."""
-    pricing = config.pricing
-    span_hours = (pricing.max_stay_hours - pricing.min_stay_hours) or 1
-    share = (stay_hours - pricing.min_stay_hours) / span_hours + rng.gauss(0, 0.15)
-    low, high = pricing.min_value_per_kwh, pricing.max_value_per_kwh
-    return low + (high - low) * min(max(share, 0), 1)
+    stream = np.random.default_rng(rng.getrandbits(32))
+    return float(
+        values_per_kwh(np.array([stay_hours]), config.pricing, ValueModel.WINDOW, stream)[0]
+    )

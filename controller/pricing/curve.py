@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,12 +26,35 @@ def theorem_alpha(
     return 1 + 2 * math.log(max_value_per_kwh * (max_stay_hours / min_stay_hours) / gap)
 
 
+def lowest_price(min_value_per_kwh: float, energy_price: Floats) -> Floats:
+    return np.maximum(min_value_per_kwh, energy_price + COST_MARGIN * min_value_per_kwh)
+
+
+class Curve(Protocol):
+    """What water-filling needs. Each method takes the slots' energy prices, and broadcasts."""
+
+    @property
+    def capacity_kw(self) -> float: ...
+
+    def floor(self, energy_price: Floats) -> Floats:
+        """The lowest price that is posted."""
+
+    def level(self, energy_price: Floats, load_kw: Floats) -> Floats:
+        """The height of the water at a load. It never falls as the load rises."""
+
+    def price(self, energy_price: Floats, load_kw: Floats) -> Floats:
+        """What a kWh is sold for."""
+
+    def premium(self, energy_price: Floats, load_kw: Floats) -> Floats:
+        """An integral, over the load, of the level less the floor."""
+
+    def load_at(self, energy_price: Floats, level: float) -> Floats:
+        """The highest load whose level is at most this. At most 0 if there is none."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class PriceCurve:
-    """The paper's phi: flat at L up to the knee C/alpha, then exponential.
-
-    The methods take the slots' energy prices, and broadcast over arrays.
-    """
+    """The paper's phi: flat at L up to the knee C/alpha, then exponential."""
 
     capacity_kw: float
     min_value_per_kwh: float
@@ -41,20 +65,21 @@ class PriceCurve:
         return self.capacity_kw / self.alpha
 
     def floor(self, energy_price: Floats) -> Floats:
-        lowest = self.min_value_per_kwh
-        return np.maximum(lowest, energy_price + COST_MARGIN * lowest)
+        return lowest_price(self.min_value_per_kwh, energy_price)
 
     def price(self, energy_price: Floats, load_kw: Floats) -> Floats:
         floor = self.floor(energy_price)
         return floor + (floor - energy_price) * np.expm1(self._past_knee(load_kw))
 
+    def level(self, energy_price: Floats, load_kw: Floats) -> Floats:
+        return self.price(energy_price, load_kw)
+
     def premium(self, energy_price: Floats, load_kw: Floats) -> Floats:
-        """The integral of price less floor, from 0 to the load. Exactly 0 on the flat part."""
+        # Exactly 0 on the flat part, so that its ties stay ties.
         past = self._past_knee(load_kw)
         return (self.floor(energy_price) - energy_price) * self.knee_kw * (np.expm1(past) - past)
 
     def load_at(self, energy_price: Floats, level: float) -> Floats:
-        """The highest load whose price is at most `level`, or 0 below the floor."""
         floor = self.floor(energy_price)
         rise = np.maximum(level - floor, 0.0) / (floor - energy_price)
         return np.where(level >= floor, self.knee_kw * (1 + np.log1p(rise)), 0.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.pricing.curve import Floats, PriceCurve
+from controller.pricing.curve import Curve, Floats
 
 ENERGY_TOLERANCE_KWH = 1e-9
 _MAX_ITERATIONS = 100
@@ -20,6 +20,12 @@ class Window:
     booked_kw: Floats
     hours: Floats
     """The time that the car can use in each slot: less in a partial first or last one."""
+    expected_kw: Floats | None = None
+    """Load that the curve counts for cars still to come. It raises prices and takes no room."""
+
+    @property
+    def priced_kw(self) -> Floats:
+        return self.booked_kw if self.expected_kw is None else self.booked_kw + self.expected_kw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,14 +35,14 @@ class Offer:
     price: float
 
 
-def posted_offer(curve: PriceCurve, window: Window, rate_kw: Floats, energy_kwh: Floats) -> Offer:
+def posted_offer(curve: Curve, window: Window, rate_kw: Floats, energy_kwh: Floats) -> Offer:
     """Step 2: each slot's energy costs the price at the new load."""
-    price = float(curve.price(window.energy_price, window.booked_kw + rate_kw) @ energy_kwh)
+    price = float(curve.price(window.energy_price, window.priced_kw + rate_kw) @ energy_kwh)
     return Offer(rate_kw=rate_kw, energy_kwh=energy_kwh, price=price)
 
 
 def opa_offer(
-    curve: PriceCurve, window: Window, *, energy_kwh: float, max_rate_kw: float
+    curve: Curve, window: Window, *, energy_kwh: float, max_rate_kw: float
 ) -> Offer | None:
     """The schedule of least pseudo-cost and its price, or None if the energy does not fit."""
     top_kw = np.clip(curve.capacity_kw - window.booked_kw, 0.0, max_rate_kw)
@@ -48,16 +54,16 @@ def opa_offer(
     return posted_offer(curve, window, rate_kw, rate_kw * window.hours)
 
 
-def _water_fill(curve: PriceCurve, window: Window, top_kw: Floats, energy_kwh: float) -> Floats:
-    prices, booked_kw, hours = window.energy_price, window.booked_kw, window.hours
+def _water_fill(curve: Curve, window: Window, top_kw: Floats, energy_kwh: float) -> Floats:
+    prices, load_kw, hours = window.energy_price, window.priced_kw, window.hours
 
     def rates_at(level: float) -> Floats:
-        return np.minimum(np.maximum(curve.load_at(prices, level) - booked_kw, 0.0), top_kw)
+        return np.minimum(np.maximum(curve.load_at(prices, level) - load_kw, 0.0), top_kw)
 
     # The energy at a level is smooth, except where a slot starts or ends taking more. It jumps
     # at a floor, so the float just under each floor is a corner too.
     floors = curve.floor(prices)
-    ends = curve.price(prices, np.stack((booked_kw, booked_kw + top_kw))).ravel()
+    ends = curve.level(prices, np.stack((load_kw, load_kw + top_kw))).ravel()
     corners = np.unique(np.concatenate((np.nextafter(floors, -np.inf), floors, ends)))
     found = bisect_left(corners, energy_kwh, key=lambda level: float(rates_at(level) @ hours))
     upper = min(max(found, 1), len(corners) - 1)

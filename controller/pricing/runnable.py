@@ -11,7 +11,7 @@ from bisect import bisect_left
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.pricing.curve import Floats, PriceCurve
+from controller.pricing.curve import Curve, Floats
 from controller.pricing.opa import ENERGY_TOLERANCE_KWH, Offer, Window, posted_offer
 from controller.pricing.runs import Mask, best_runs, count_runs
 
@@ -28,7 +28,7 @@ def most_energy_kwh(
 
 
 def runnable_offer(
-    curve: PriceCurve,
+    curve: Curve,
     window: Window,
     *,
     energy_kwh: float,
@@ -71,16 +71,15 @@ def _fullest_runs(most_kwh: Floats, max_pauses: int, running: bool) -> Mask:
 class _Steps:
     """Every step of every slot, as tables of slots by rates."""
 
-    def __init__(
-        self, curve: PriceCurve, window: Window, room_kw: Floats, rates_kw: Floats
-    ) -> None:
+    def __init__(self, curve: Curve, window: Window, room_kw: Floats, rates_kw: Floats) -> None:
         self._rates_kw = np.concatenate(([0.0], rates_kw))
         height_kw = np.diff(self._rates_kw)
         prices = window.energy_price[:, None]
-        premium = curve.premium(prices, window.booked_kw[:, None] + self._rates_kw)
+        premium = curve.premium(prices, window.priced_kw[:, None] + self._rates_kw)
         # As on the paper's flat part, ties go to cheaper energy and then to the earlier slot.
         rank = np.argsort(np.argsort(window.energy_price, kind="stable"))[:, None]
-        floor = curve.floor(prices) + _TIE_BREAK * curve.min_value_per_kwh * rank
+        floor = curve.floor(prices)
+        floor = floor + _TIE_BREAK * np.abs(floor).max() * rank
         # Rounding must not make a step cheaper than the one that it stands on.
         self._price = np.maximum.accumulate(floor + np.diff(premium) / height_kw, axis=1)
         fits = rates_kw <= room_kw[:, None] + _POWER_TOLERANCE_KW
@@ -115,6 +114,6 @@ class _Steps:
 
         levels = np.unique(self._price.ravel()[self._order])
         # Past the dearest step, a rising level trades price for energy: it bridges dear gaps.
-        levels = np.append(np.nextafter(levels, math.inf), levels[-1] * 2.0 ** np.arange(1, 8))
+        levels = np.append(np.nextafter(levels, math.inf), abs(levels[-1]) * 2.0 ** np.arange(1, 8))
         found = bisect_left(levels, energy_kwh, key=lambda level: runs_at(level)[1])
         return runs_at(levels[found])[0] if found < len(levels) else None

@@ -47,6 +47,7 @@ def stretch(site: Site, room_w: Watts, start: Instant, end: Instant, share: floa
         energy_price=site.tariff.prices(first, count),
         booked_kw=site.curve.capacity_kw - room_kw,
         hours=np.diff(edges) / 3600 * share,
+        expected_kw=site.policy.expected_kw(site.now, edges),
     )
     return Stretch(edges, window, room_kw)
 

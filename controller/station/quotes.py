@@ -136,7 +136,7 @@ def _ask(site: Site, connector: Connector, session: Session) -> None:
     # What the car has had keeps the rate at which it was sold.
     promise, currency = session.promise, site.config.site.currency
     rate = float(promise.price) / promise.request.energy_kwh if promise else 0.0
-    carried = max(rate, site.curve.min_value_per_kwh) * had_kwh
+    carried = max(rate, site.config.pricing.min_value_per_kwh) * had_kwh
     session.quote_count += 1
     quote = Quote(
         id=f"{session.id}-{session.quote_count}",

@@ -5,7 +5,7 @@ import itertools
 import math
 
 from controller.config.model import Config
-from controller.pricing import PriceCurve, theorem_alpha
+from controller.policy import Policy
 from controller.slots import Instant, SlotGrid, iso
 from controller.station.connector import Charger, Connector
 from controller.station.effects import History, Json, Order
@@ -17,36 +17,16 @@ from controller.tariffs import TimeOfUse
 LAZY_SAVE_S = 30
 
 
-def own_theorem_alpha(config: Config) -> float:
-    pricing = config.pricing
-    return theorem_alpha(
-        min_value_per_kwh=pricing.min_value_per_kwh,
-        max_value_per_kwh=pricing.max_value_per_kwh,
-        min_stay_hours=pricing.min_stay_hours,
-        max_stay_hours=pricing.max_stay_hours,
-        max_energy_price=max(config.tariff.prices),
-    )
-
-
-def price_curve(config: Config) -> PriceCurve:
-    alpha = config.pricing.alpha
-    return PriceCurve(
-        capacity_kw=config.site.capacity_kw,
-        min_value_per_kwh=config.pricing.min_value_per_kwh,
-        alpha=own_theorem_alpha(config) if alpha == "theorem" else alpha,
-    )
-
-
 class Site:
     """Dicts with no values are sets that keep their order, so that a run can be repeated."""
 
-    def __init__(self, config: Config, history: History, now: Instant) -> None:
+    def __init__(self, config: Config, policy: Policy, history: History, now: Instant) -> None:
         self.config = config
         self.history = history
         self.now = now
         self.grid = SlotGrid.local(config.site.slot_minutes, config.site.zone, now)
         self.tariff = TimeOfUse(config.tariff, config.site.zone, self.grid)
-        self.curve = price_curve(config)
+        self.policy, self.curve = policy, policy.curve
         self.drivers = {driver.tag.upper(): driver for driver in config.drivers}
         self.max_stay_s = math.ceil(config.pricing.max_stay_hours * 3600)
 

@@ -8,6 +8,7 @@ import math
 
 from controller.config.model import Config
 from controller.errors import CommandError
+from controller.policy import Policy
 from controller.slots import Instant
 from controller.station import delivery, quotes, rationing, records, steering, transactions
 from controller.station.connector import Charger, Connector
@@ -26,8 +27,10 @@ _PROMISING_EVENTS = ("quoted", "accepted", "replanned")
 
 
 class Station:
-    def __init__(self, config: Config, history: History, snapshot: Snapshot, now: Instant) -> None:
-        self.site = Site(config, history, math.floor(now))
+    def __init__(
+        self, config: Config, policy: Policy, history: History, snapshot: Snapshot, now: Instant
+    ) -> None:
+        self.site = Site(config, policy, history, math.floor(now))
         records.restore(self.site, snapshot)
 
     def tick(self, now: Instant) -> None:

@@ -115,7 +115,10 @@ def _by_slot(site: Site, slots: int) -> dict[str, list[float]]:
     capacity_kw = site.config.site.capacity_kw
     booked_kw = site.ledger.total_w.take(np.arange(slots), mode="clip") / 1000
     energy_price = site.tariff.prices(site.ledger.first_slot, slots)
-    price = site.curve.price(energy_price, np.minimum(booked_kw, capacity_kw))
+    edges = site.grid.start(site.ledger.first_slot) + np.arange(slots + 1.0) * site.grid.slot_s
+    expected_kw = site.policy.expected_kw(site.now, edges)
+    load_kw = np.minimum(booked_kw, capacity_kw) + (0 if expected_kw is None else expected_kw)
+    price = site.curve.price(energy_price, load_kw)
     return {
         "booked_kw": booked_kw.tolist(),
         "capacity_kw": [capacity_kw] * slots,

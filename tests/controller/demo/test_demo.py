@@ -1,20 +1,13 @@
 import io
 import math
-from datetime import UTC, datetime, timedelta
 
 from rich.console import Console
 
-from controller.backtest.log import LoggedSession
 from controller.demo import scenario
 from controller.demo.day import play
 from controller.demo.display import live_view, print_summary
+from tests.support.logs import logged
 from tests.support.site import make_config
-
-
-def logged(row, arrives_h, stays_h, kwh, **rest):
-    arrival = datetime(2030, 1, 7, tzinfo=UTC) + timedelta(hours=arrives_h)
-    departure = arrival + timedelta(hours=stays_h)
-    return LoggedSession(row=row, arrival=arrival, departure=departure, energy_kwh=kwh, **rest)
 
 
 def small_day(folder):

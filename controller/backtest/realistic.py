@@ -1,0 +1,209 @@
+"""One day through the station itself: current steps, and drivers who misjudge their needs."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from controller.backtest.instance import Car, Day, charger_rating
+from controller.backtest.replay import Decision, Outcome
+from controller.config.charger import ChargerConfig
+from controller.config.model import Config, OcppConfig
+from controller.policy import Policy
+from controller.station.delivery import SHORTFALL_KWH
+from controller.station.effects import Snapshot
+from controller.station.schedule import IDLE, Schedule
+from controller.station.session import Request, Session
+from controller.station.station import Station
+from ocpp_adapter import commands, events
+
+READING_EVERY_S = 300
+_ANY_PRICE = 1e6
+
+
+def loosened(day: Day, config: Config) -> Day:
+    """The day with every slot that a stay touches, so that its optimum bounds a real run."""
+
+    def outer(car: Car) -> Car:
+        first = math.floor((car.session.arrival.timestamp() - day.start) / day.slot_s)
+        end = math.ceil((car.session.departure.timestamp() - day.start) / day.slot_s)
+        phases, amps = charger_rating(car.rate_kw, config.site.voltage)
+        return replace(
+            car, first=first, slots=end - first, rate_kw=phases * amps * config.site.voltage / 1000
+        )
+
+    return replace(day, cars=[outer(car) for car in day.cars])
+
+
+class _NoHistory:
+    def by_transaction(self, charger: str, transaction: str) -> None:
+        return None
+
+    def by_key(self, charger: str, key: str) -> None:
+        return None
+
+
+@dataclass
+class _Bay:
+    """A charger that obeys at once, and a car that is full once it has what the log recorded."""
+
+    car: Car
+    name: str
+    kw_per_a: float
+    session: Session | None = None
+    limit: Schedule = IDLE
+    received_kwh: float = 0.0
+
+    def draw(self, start: float, end: float) -> list[tuple[float, float, float]]:
+        drawn = []
+        for begins, ends, amps in self.limit.blocks(start, end):
+            power_kw = amps * self.kw_per_a
+            seconds = min(
+                ends - begins, (self.car.energy_kwh - self.received_kwh) / power_kw * 3600
+            )
+            if seconds > 1e-6:
+                self.received_kwh += power_kw * seconds / 3600
+                drawn.append((begins, begins + seconds, power_kw))
+        return drawn
+
+
+def run_station(day: Day, config: Config, policy: Policy, *, trace: bool = False) -> Outcome:
+    return _Run(day, config, policy).play(trace)
+
+
+class _Run:
+    def __init__(self, day: Day, config: Config, policy: Policy) -> None:
+        self._day, self._policy = day, policy
+        self._bays: dict[str, _Bay] = {}
+        minimum_a = next((c.min_current_a for c in config.chargers), 6)
+        entries = []
+        for number, car in enumerate(day.cars):
+            phases, amps = charger_rating(car.rate_kw, config.site.voltage)
+            entries.append(
+                ChargerConfig(
+                    id=str(number),
+                    phases=phases,
+                    max_current_a=amps,
+                    min_current_a=min(minimum_a, amps),
+                )
+            )
+            self._bays[str(number)] = _Bay(car, str(number), phases * config.site.voltage / 1000)
+        open_site = {
+            "chargers": tuple(entries),
+            "drivers": (),
+            "ocpp": OcppConfig(unknown_tags="accept"),
+        }
+        self._now = day.start
+        self._station = Station(
+            config.model_copy(update=open_site), policy, _NoHistory(), Snapshot(), day.start
+        )
+        self._drawn: list[tuple[float, float, float]] = []
+
+    def play(self, trace: bool) -> Outcome:
+        arrivals: dict[int, list[_Bay]] = {}
+        for bay in self._bays.values():
+            arrivals.setdefault(int(bay.car.session.arrival.timestamp()), []).append(bay)
+        leaves = {
+            bay.name: math.ceil(bay.car.session.departure.timestamp())
+            for bay in self._bays.values()
+        }
+        readings = range(int(self._day.start), max(leaves.values()), READING_EVERY_S)
+        present: list[_Bay] = []
+        for now in sorted({*arrivals, *leaves.values(), *readings}):
+            self._drawn += [part for bay in present for part in bay.draw(self._now, now)]
+            self._now = now
+            for bay in present:
+                if leaves[bay.name] <= now:
+                    self._report(bay, events.Stage.ENDED)
+                elif now in readings and bay.session and bay.session.promise:
+                    self._report(bay, events.Stage.UPDATED)
+            present = [bay for bay in present if leaves[bay.name] > now] + arrivals.get(now, [])
+            for bay in arrivals.get(now, []):
+                self._arrive(bay)
+        return self._outcome(trace)
+
+    def _arrive(self, bay: _Bay) -> None:
+        logged, station = bay.car.session, self._station
+        self._tell(bay, events.Connected())
+        self._tell(bay, events.Ready("A", 1024))
+        stated = logged.stated_departure
+        departure = stated if stated and stated > logged.arrival else logged.departure
+        value_per_kwh = bay.car.value / bay.car.energy_kwh
+        request = Request(
+            energy_kwh=logged.stated_energy_kwh or logged.energy_kwh,
+            departure=math.ceil(departure.timestamp()),
+            max_price_per_kwh=value_per_kwh if self._policy.posts_prices else _ANY_PRICE,
+        )
+        station.request(self._now, station.connector(bay.name, 1), request)
+        self._report(bay, events.Stage.STARTED)
+        bay.session = station.connector(bay.name, 1).session
+
+    def _report(self, bay: _Bay, stage: events.Stage) -> None:
+        is_full = bay.received_kwh >= bay.car.energy_kwh - 1e-6
+        reading = events.Reading(
+            self._now,
+            bay.received_kwh,
+            current_a=0.0 if is_full else bay.limit.at(self._now),
+            opens=stage is events.Stage.STARTED,
+            closes=stage is events.Stage.ENDED,
+        )
+        report = events.TransactionReport(
+            stage=stage,
+            transaction="1",
+            connector=1,
+            tag="TAG",
+            time=self._now,
+            readings=(reading,),
+            fingerprint=stage.name,
+            car_left=True,
+        )
+        self._tell(bay, report)
+
+    def _tell(self, bay: _Bay, event: events.Event) -> None:
+        station = self._station
+        station.handle(self._now, bay.name, event)
+        station.saved()
+        while orders := station.effects().orders:
+            for order in orders:
+                if isinstance(order.command, commands.SetProfile):
+                    self._bays[order.charger].limit = Schedule.of(order.command.steps)
+                station.completed(self._now, order, commands.Outcome.ACCEPTED)
+
+    def _outcome(self, trace: bool) -> Outcome:
+        day = self._day
+        edges = day.start + np.arange(len(day.energy_price) + 1) * day.slot_s
+        slot_kwh = np.zeros(len(day.energy_price))
+        for start, end, power_kw in self._drawn:
+            slot_kwh += power_kw * np.diff(edges.clip(start, end)) / 3600
+        changes = sorted(c for a, b, kw in self._drawn for c in ((a, kw), (b, -kw)))
+        outcome = Outcome(
+            slot_kwh / day.slot_hours,
+            energy_cost=float(slot_kwh @ day.energy_price),
+            delivered_kwh=float(slot_kwh.sum()),
+            peak_kw=float(np.cumsum([0.0, *(kw for _, kw in changes)]).max()),
+        )
+        outcome.welfare = -outcome.energy_cost
+        for bay in self._bays.values():
+            session, car = bay.session, bay.car
+            assert session is not None
+            outcome.welfare += car.value * bay.received_kwh / car.energy_kwh
+            outcome.revenue += float(session.billed or 0) * self._policy.posts_prices
+            if promise := session.promise:
+                outcome.accepted += 1
+                stayed = car.session.departure.timestamp() >= promise.request.departure - 1
+                owed_kwh = min(promise.request.energy_kwh, car.energy_kwh)
+                outcome.promises_broken += stayed and bay.received_kwh < owed_kwh - SHORTFALL_KWH
+            if trace:
+                outcome.decisions.append(self._decision(bay, session))
+        return outcome
+
+    def _decision(self, bay: _Bay, session: Session) -> Decision:
+        row = bay.car.session.row
+        if not session.quotes:
+            return Decision(row, None, False, [])
+        quote = session.quotes[-1]
+        edges = self._station.site.grid.edges(session.started_at, quote.request.departure)
+        slot_kwh = [quote.schedule.amp_hours(a, b) * bay.kw_per_a for a, b in pairwise(edges)]
+        price = float(quote.price) * self._policy.posts_prices
+        return Decision(row, price, session.promise is not None, slot_kwh)

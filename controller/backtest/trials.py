@@ -1,0 +1,101 @@
+"""Days under several policies and the optimum, on every core."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import TypeVar
+
+from controller.backtest.instance import Day
+from controller.backtest.realistic import loosened, run_station
+from controller.backtest.replay import Outcome, named_policy, replay
+from controller.config.model import Config
+from controller.errors import InputError
+
+# Below this, starting the workers takes longer than the work.
+_CARS_WORTH_WORKERS = 300
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    policies: tuple[str, ...]
+    with_optimum: bool = True
+    realistic: bool = False
+    trace: bool = False
+
+
+@dataclass(frozen=True)
+class Trial:
+    day: Day
+    config: Config
+    method: Method
+
+
+@dataclass(frozen=True)
+class Result:
+    outcomes: dict[str, Outcome]
+    optimum: float | None
+    optimum_is_bound: bool
+
+    def ratio(self, policy: str) -> float | None:
+        return ratio(self.optimum, self.outcomes[policy].welfare)
+
+
+def ratio(optimum: float | None, welfare: float) -> float | None:
+    """None where there was nothing to gain, and infinite where nothing was gained."""
+    if optimum is None or optimum <= 1e-9:
+        return None
+    return optimum / welfare if welfare > 0 else math.inf
+
+
+def total_ratio(results: Sequence[Result], policy: str) -> float | None:
+    optimum = sum(result.optimum or 0.0 for result in results)
+    return ratio(optimum, sum(result.outcomes[policy].welfare for result in results))
+
+
+def run_trials(trials: Sequence[Trial], done: Callable[[], None]) -> list[Result]:
+    is_large = sum(len(trial.day.cars) for trial in trials) >= _CARS_WORTH_WORKERS
+    results = []
+    for result in on_all_cores(_run, trials) if is_large else map(_run, trials):
+        results.append(result)
+        done()
+    return results
+
+
+def on_all_cores(work: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
+    workers = min(os.cpu_count() or 1, len(items))
+    # Not forked, since the progress bar has a thread.
+    pool = ProcessPoolExecutor(workers, mp_context=get_context("spawn"))
+    try:
+        yield from pool.map(work, items, chunksize=min(max(len(items) // (20 * workers), 1), 8))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _run(trial: Trial) -> Result:
+    day, config, method = trial.day, trial.config, trial.method
+    outcomes = {}
+    for name in method.policies:
+        policy = named_policy(name, config)
+        outcomes[name] = (
+            run_station(day, config, policy, trace=method.trace)
+            if method.realistic
+            else replay(day, policy, trace=method.trace)
+        )
+    if not method.with_optimum:
+        return Result(outcomes, None, False)
+    try:
+        from controller.backtest.optimum import optimum
+    except ImportError:
+        raise InputError(
+            "the optimum needs HiGHS. Give --no-optimum, or in the project's folder run: "
+            "pip install '.[backtest]'"
+        ) from None
+    seen = loosened(day, config) if method.realistic else day
+    best = optimum(seen, config.site.capacity_kw, whole_cars=not method.realistic)
+    return Result(outcomes, best.welfare, best.is_bound)

@@ -1,0 +1,91 @@
+"""What the subcommands that read a session log share."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.backtest.cells import DateOrder
+from controller.backtest.columns import ROLES
+from controller.backtest.instance import ValueModel
+from controller.backtest.log import SessionLog, read_log
+from controller.config.model import Config
+from controller.errors import InputError
+
+_MAX_REASONS = 10
+
+LogFile = Annotated[Path, typer.Argument(metavar="LOG", help="Sessions, as CSV, JSON or xlsx.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="ROLE=TITLE", help=f"Repeatable. Roles: {', '.join(ROLES)}."),
+]
+Dates = Annotated[DateOrder | None, typer.Option(help="For dates that could be read two ways.")]
+Capacity = Annotated[float | None, typer.Option(help="In place of site.capacity_kw.")]
+Values = Annotated[ValueModel, typer.Option(help="For values that the log lacks.")]
+
+
+def load_log(
+    path: Path, config: Config, columns: list[str] | None, dates: DateOrder | None
+) -> SessionLog:
+    mapping = {}
+    for entry in columns or []:
+        role, _, title = entry.partition("=")
+        if role.strip() not in ROLES or not title.strip():
+            raise InputError(
+                f'--column: "{entry}" is not ROLE=TITLE with one of {", ".join(ROLES)}.'
+            )
+        mapping[role.strip()] = title
+    log = read_log(path, config.site.zone, mapping, dates)
+    first_rows = {reason: row for row, reason in reversed(log.skipped)}
+    reasons = Counter(reason for _, reason in log.skipped).most_common(_MAX_REASONS)
+    tell(
+        f"Skipped {count} from row {first_rows[reason]} on: {reason}." for reason, count in reasons
+    )
+    if not log.sessions:
+        raise InputError(f"{path}: no row can be used. {' '.join(log.notes)}".strip())
+    return log
+
+
+def with_capacity(config: Config, capacity_kw: float | None) -> Config:
+    if capacity_kw is None:
+        return config
+    if not 0.1 <= capacity_kw <= 1e6:
+        raise InputError("--capacity-kw: should be from 0.1 to 1000000.")
+    return config.changed("site", capacity_kw=capacity_kw)
+
+
+def tell(lines: Iterable[str]) -> None:
+    for line in lines:
+        # A log's text must not steer the terminal.
+        print("".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)
+
+
+def require_writable(path: Path | None, *inputs: Path) -> None:
+    """Before the work, so that a long run is not lost to a wrong path."""
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: not a file in a folder that exists. Give another path.")
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        raise InputError(f"{path}: is an input of this command. Give another path.")
+
+
+def write_file(path: Path, lines: Iterable[str]) -> None:
+    """Whole or not at all, since a daemon may read it at any time."""
+    target = path.resolve()
+    # A pipe or a device cannot be replaced.
+    draft = (
+        target.with_name(f".{target.name}.part")
+        if target.is_file() or not target.exists()
+        else path
+    )
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            file.writelines(lines)
+        if draft != path:
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: not written ({error.strerror}).") from None

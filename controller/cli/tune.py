@@ -1,0 +1,55 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.backtest.instance import ValueModel
+from controller.cli import log_options
+from controller.cli.log_options import Capacity, Columns, Dates, LogFile, Values
+from controller.cli.options import AsJson, ConfigFile, Seed
+from controller.config.loading import load_config, naming_file
+
+
+def tune(
+    log_path: LogFile,
+    path: ConfigFile,
+    out: Annotated[Path, typer.Option(help="Where to write the curve.")],
+    capacity_kw: Capacity = None,
+    values: Values = ValueModel.WINDOW,
+    seed: Seed = 1,
+    columns: Columns = None,
+    dates: Dates = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a price curve to a session log, for pricing.curve_file."""
+    from rich.console import Console
+
+    from controller.backtest import study, tuning
+    from controller.backtest.protocol import Experiment
+    from controller.backtest.trials import Method
+
+    log_options.require_writable(out, log_path, path)
+    config = log_options.with_capacity(load_config(path, with_curve=False), capacity_kw)
+    log = log_options.load_log(log_path, config, columns, dates)
+    experiment = Experiment(log.sessions, config, Method(policies=()), values, seed)
+    log_options.tell(study.describe(log, experiment))
+    with naming_file(log_path), Console(stderr=True).status("Fitting"):
+        found = tuning.tune(experiment)
+    log_options.write_file(out, [found.curve.model_dump_json(), "\n"])
+    welfare = dict(found.held_out_welfare)
+    if found.is_short:
+        ample = f"{tuning.AMPLE_SESSIONS} sessions on {tuning.AMPLE_DAYS} days"
+        log_options.tell([f"The log is too short to trust this fit. That takes about {ample}."])
+    if as_json:
+        days = {"days": found.days, "held_out_days": found.held_out_days}
+        print(json.dumps(days | {"held_out_welfare": welfare, "too_short": found.is_short}))
+        return
+    tuned = welfare.pop("tuned")
+    print(f"Wrote {out}, fitted on {found.days} days at {config.site.capacity_kw:g} kW.")
+    print(f"On {found.held_out_days} later days, a fit without them had a welfare of {tuned:,.1f}:")
+    for name, other in welfare.items():
+        gain = f"a gain of {tuned / other - 1:+.1%} over" if other > 0 else "against"
+        print(f"  {gain} {name}, at {other:,.1f}")
+    if tuned < max(welfare.values()):
+        print("It did not beat them all there, so it may not be worth using.")
