@@ -54,7 +54,7 @@ class Batch:
             base = steepness * (booked + expected - knee) + np.log(turn.floor - cost_share * price)
             rate = _water_fill(base, steepness, price, top, turn.need)
             level = price + np.exp(np.minimum(base + steepness * rate, _LARGEST_EXPONENT))
-            quoted = (np.maximum(level, turn.floor) * rate).sum(axis=2)
+            quoted = np.maximum((level * rate).sum(axis=2), (turn.floor * rate).sum(axis=2))
             taken = (top.sum(axis=2) >= turn.need - 1e-5) & (quoted <= turn.value * (1 + 1e-5))
             load[place] = booked + rate * taken[..., None]
             total += (taken * (turn.value - (price * rate).sum(axis=2))).sum(axis=1)

@@ -21,7 +21,7 @@ _TIME = re.compile(
     r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([AP]M)? ?([A-Z]{1,4})? ?([+-][\d:]+)?"
 )
 _EPOCH = re.compile(r"\d{10}(\.\d+)?|\d{13}")
-_SPREADSHEET_DAYS = re.compile(r"[3-7]\d{4}[.,]\d+")
+_SPREADSHEET_DAYS = re.compile(r"[3-7]\d{4}([.,]\d+)?")
 # Only names that mean one offset wherever they are used.
 _ZONE_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
@@ -73,6 +73,8 @@ def _parse(cell: str, order: DateOrder, zone: tzinfo) -> tuple[date, time | None
             year = third + 2000 * (len(match[4]) == 2)
             month, day = (first, second) if order is DateOrder.MONTH_FIRST else (second, first)
         return date(year, month, day), _time_of_day(match[5]) if match[5] else None
+    if _SPREADSHEET_DAYS.fullmatch(cell) and cell.isdecimal():
+        return date(1899, 12, 30) + timedelta(days=int(cell)), None
     if _EPOCH.fullmatch(cell):
         whole = datetime.fromtimestamp(int(cell[:10]), zone)
     elif _SPREADSHEET_DAYS.fullmatch(cell):

@@ -34,6 +34,7 @@ _MOMENTS = {
         _pattern("end(ed|e|zeit|time|date)?|eindtijd|stop(ped|time)?|finish(ed)?|fin|fine|to"),
     ),
 }
+_NOT_A_MOMENT = _pattern("meter|odometer|reading|value|kwh|wh|soc|id")
 _STATED = _pattern("requested|estimated|stated|expected|planned")
 _ENERGY = (
     re.compile("^energy kwh$"),
@@ -60,7 +61,8 @@ def words(title: str) -> str:
     plain = re.sub(
         "(kwh|kWh|KWh|KWH|MWh|Wh|kW|UTC|GMT)(?![a-z])", lambda m: f" {m[0].lower()} ", plain
     )
-    return " ".join(re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)).lower()
+    joined = " ".join(re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)).lower()
+    return re.sub(r"\b([km]) ?w ?h\b", r"\1wh", joined)
 
 
 def recognise(table: Table, mapping: Mapping[str, str]) -> Columns | None:
@@ -114,7 +116,7 @@ def _moment(
     for pattern in patterns:
         kinds: dict[_Kind, int] = {}
         for at in among:
-            if pattern.search(names[at]):
+            if pattern.search(names[at]) and not _NOT_A_MOMENT.search(names[at]):
                 kinds.setdefault(_kind(table, at), at)
         if _Kind.MOMENT in kinds:
             return (kinds[_Kind.MOMENT],)

@@ -125,6 +125,9 @@ class _RowReader:
         unit = self._energy[7:] if self._energy in mapping else None
         unit = next((word for word in names[self._energy] if word in _KWH_PER), unit)
         self._kwh_per_unit = _KWH_PER[unit or "kwh"]
+        if unit == "wh" and cells.decimal_mark(column(self._energy)) is None:
+            # No session is 12.500 Wh, so the mark groups thousands.
+            self._marks[self._energy] = "," if "." in "".join(column(self._energy)) else "."
         if unit is None:
             self._require_plausible_kwh(path, table)
 

@@ -20,7 +20,7 @@ FEWEST_DAYS, FEWEST_SESSIONS = 4, 20
 AMPLE_DAYS, AMPLE_SESSIONS = 20, 200
 HELD_OUT_SHARE = 0.25
 # Cars times their slots in the days that each shape is tried on. It bounds the time of a fit.
-_BUDGET = 260_000
+_BUDGET = 360_000
 _MOST_COPIES = 40
 _MOST_JUDGED_CARS = 5000
 _FIRST_GENERATION, _GENERATION, _GENERATIONS = 96, 32, 11

@@ -10,6 +10,7 @@ from controller.config.model import Config
 from controller.daemon.gateway import server_tls
 from controller.mqtt.client import client_tls
 from controller.policy import own_theorem_alpha, paper_curve, site_policy
+from controller.pricing.curve import price_per_kwh
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +42,7 @@ def assess(config: Config) -> Assessment:
     alpha = None if config.pricing.curve else paper_curve(config).alpha
     energy_prices = np.unique([min(config.tariff.prices), max(config.tariff.prices)])
     shares = np.arange(11) / 10
-    prices = curve.price(energy_prices, shares[:, None] * site.capacity_kw)
+    prices = price_per_kwh(curve, energy_prices, shares[:, None] * site.capacity_kw)
     passes = curve.load_at(energy_prices, config.pricing.max_value_per_kwh) / site.capacity_kw
     obstacles = _bound_obstacles(config) if alpha else ["the curve is a fitted one"]
     rated_a = sum(c.connectors * c.phases * c.max_current_a for c in config.chargers)

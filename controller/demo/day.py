@@ -99,11 +99,10 @@ def _sandboxed(config: Config, state_dir: Path, port: int, mqtt: MqttConfig) -> 
         heartbeat_s=900,
         meter_interval_s=300,
     )
+    # Each simulated driver answers for themselves.
+    config = config.changed("defaults", max_price_per_kwh=None).changed("site", state_dir=state_dir)
     return config.model_copy(
         update={
-            "site": config.site.model_copy(update={"state_dir": state_dir}),
-            # Each simulated driver answers for themselves.
-            "defaults": config.defaults.model_copy(update={"max_price_per_kwh": None}),
             "drivers": (),
             "chargers": tuple(
                 c.model_copy(update={"security_profile": 1}) for c in config.chargers

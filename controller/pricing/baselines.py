@@ -20,9 +20,6 @@ class LinearCurve:
     def level(self, energy_price: Floats, load_kw: Floats) -> Floats:
         return self.floor(energy_price) + self._slope(energy_price) * load_kw
 
-    def price(self, energy_price: Floats, load_kw: Floats) -> Floats:
-        return self.level(energy_price, load_kw)
-
     def premium(self, energy_price: Floats, load_kw: Floats) -> Floats:
         return self._slope(energy_price) * load_kw**2 / 2
 

@@ -42,14 +42,16 @@ class Curve(Protocol):
     def level(self, energy_price: Floats, load_kw: Floats) -> Floats:
         """The height of the water at a load. It never falls as the load rises."""
 
-    def price(self, energy_price: Floats, load_kw: Floats) -> Floats:
-        """What a kWh is sold for."""
-
     def premium(self, energy_price: Floats, load_kw: Floats) -> Floats:
         """An integral, over the load, of the level less the floor."""
 
     def load_at(self, energy_price: Floats, level: float) -> Floats:
         """The highest load whose level is at most this. At most 0 if there is none."""
+
+
+def price_per_kwh(curve: Curve, energy_price: Floats, load_kw: Floats) -> Floats:
+    """What a little more energy would be sold for."""
+    return np.maximum(curve.floor(energy_price), curve.level(energy_price, load_kw))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,12 +69,9 @@ class PriceCurve:
     def floor(self, energy_price: Floats) -> Floats:
         return lowest_price(self.min_value_per_kwh, energy_price)
 
-    def price(self, energy_price: Floats, load_kw: Floats) -> Floats:
+    def level(self, energy_price: Floats, load_kw: Floats) -> Floats:
         floor = self.floor(energy_price)
         return floor + (floor - energy_price) * np.expm1(self._past_knee(load_kw))
-
-    def level(self, energy_price: Floats, load_kw: Floats) -> Floats:
-        return self.price(energy_price, load_kw)
 
     def premium(self, energy_price: Floats, load_kw: Floats) -> Floats:
         # Exactly 0 on the flat part, so that its ties stay ties.

@@ -25,7 +25,7 @@ class Shape:
 
 @dataclass(frozen=True, kw_only=True)
 class FittedCurve:
-    """It has no flat part. The floor applies only to what is posted."""
+    """It has no flat part. The floor applies only to a quote's total."""
 
     capacity_kw: float
     min_value_per_kwh: float
@@ -40,9 +40,6 @@ class FittedCurve:
 
     def level(self, energy_price: Floats, load_kw: Floats) -> Floats:
         return energy_price + self._rise(energy_price, load_kw)
-
-    def price(self, energy_price: Floats, load_kw: Floats) -> Floats:
-        return np.maximum(self.floor(energy_price), self.level(energy_price, load_kw))
 
     def premium(self, energy_price: Floats, load_kw: Floats) -> Floats:
         risen = self._rise(energy_price, load_kw) * self.capacity_kw / self.shape.steepness

@@ -36,8 +36,9 @@ class Offer:
 
 
 def posted_offer(curve: Curve, window: Window, rate_kw: Floats, energy_kwh: Floats) -> Offer:
-    """Step 2: each slot's energy costs the price at the new load."""
-    price = float(curve.price(window.energy_price, window.priced_kw + rate_kw) @ energy_kwh)
+    """Step 2: each slot's energy costs the level at the new load, and all at least the floor."""
+    levels = curve.level(window.energy_price, window.priced_kw + rate_kw)
+    price = float(max(levels @ energy_kwh, curve.floor(window.energy_price) @ energy_kwh))
     return Offer(rate_kw=rate_kw, energy_kwh=energy_kwh, price=price)
 
 

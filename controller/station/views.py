@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.pricing.curve import price_per_kwh
 from controller.slots import Instant
 from controller.station.connector import Connector
 from controller.station.effects import Json
@@ -118,7 +119,7 @@ def _by_slot(site: Site, slots: int) -> dict[str, list[float]]:
     edges = site.grid.start(site.ledger.first_slot) + np.arange(slots + 1.0) * site.grid.slot_s
     expected_kw = site.policy.expected_kw(site.now, edges)
     load_kw = np.minimum(booked_kw, capacity_kw) + (0 if expected_kw is None else expected_kw)
-    price = site.curve.price(energy_price, load_kw)
+    price = price_per_kwh(site.curve, energy_price, load_kw)
     return {
         "booked_kw": booked_kw.tolist(),
         "capacity_kw": [capacity_kw] * slots,

@@ -1,9 +1,13 @@
 import gzip
+import io
 import json
+from datetime import date, time, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+from openpyxl import Workbook
 
+from controller.backtest.cells import DateOrder
 from controller.backtest.log import read_log
 from controller.errors import InputError
 
@@ -22,9 +26,9 @@ ACN_ITEM = {
 
 @pytest.fixture
 def read(tmp_path):
-    def write_and_read(data):
+    def write_and_read(data, mapping=None, order=None):
         (tmp_path / "log").write_bytes(data if isinstance(data, bytes) else data.encode())
-        return read_log(tmp_path / "log", ZoneInfo("Europe/Berlin"))
+        return read_log(tmp_path / "log", ZoneInfo("Europe/Berlin"), mapping, order)
 
     return write_and_read
 
@@ -32,7 +36,7 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     "data",
     [
-        gzip.compress(ACN_CSV.encode(), mtime=0),
+        gzip.compress(CLEAN.encode(), mtime=0),
         json.dumps({"_items": [ACN_ITEM]}),
         CLEAN.encode("utf-16"),
         "Sessions in Köln\n\nArrival;Departure;Energy (kWh)\n"
@@ -51,7 +55,8 @@ def test_a_log_reads_the_same_however_it_was_saved(read, data):
 def test_each_row_is_used_or_listed_with_its_reason(read):
     stay = "2030-01-17 09:00,2030-01-17 10:00"
     log = read(
-        CLEAN + f'{stay},0\n{stay},lots\n{stay},"1,500"\n{stay}\nsoon,later,1\n'
+        CLEAN.replace("12.5", "12")
+        + f'{stay},0\n{stay},lots\n{stay},"1,500"\n{stay}\nsoon,later,1\n'
         "2030-01-17 09:00,2030-01-17 08:00,1\n"
     )
     assert [session.row for session in log.sessions] == [1]
@@ -83,3 +88,86 @@ def test_each_row_is_used_or_listed_with_its_reason(read):
 def test_an_ambiguous_or_broken_log_is_refused(read, data, message):
     with pytest.raises(InputError, match=message):
         read(data)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "Start Date,Start Time,End Date,End Time,Total kWh\n17/01/2030,09:00,17/01/2030,17:30,12.5",
+        "Date,From,To,Energy (Wh),Price per kWh\n2030-01-17,9:00,17:30,12500,0.3",
+        "Plug in,Duration (hh:mm:ss),Charging duration,Consumption\n"
+        '"Jan 17, 2030 9:00 AM",8:30:00,1:00:00,12.5',
+        "UTCTransactionStart|UTCTransactionStop|MeterStart (Wh)|TotalEnergy\n"
+        "2030-01-17 08:00|2030-01-17 16:30|5|12.5",
+        "started_at\tDuration (min)\tkwhTotal\n1894867200000\t510\t12.5",
+        'Beginn;Ende;Energie [Wh];value\n17-Jan-2030 09:00 CET;17.01.30 17:30;"12.500,0";',
+        '{"start": "20300117T090000", "end": "2030-01-17T08:30:00-0800", "kWh": 12.5}\n' + "{}",
+        "Start;End;Energy (Wh)\n2030-01-17 09:00;2030-01-17 17:30;12.500",
+        "Meter start;Start;Start time;End;El k Wh\n45000;47500;09:00;47500,729166667;12,5",
+    ],
+    ids=range(9),
+)
+def test_the_usual_columns_are_recognised(read, data):
+    assert read(data) == read(CLEAN)
+
+
+def test_a_workbook_with_a_cover_sheet_and_a_title_row(read):
+    book, saved = Workbook(), io.BytesIO()
+    book.active.append(["Monthly report"])
+    sheet = book.create_sheet()
+    sheet.append(["All sessions"])
+    sheet.append(["Start date", "Start time", "Duration", "Energy (kWh)"])
+    sheet.append([date(2030, 1, 17), time(9), timedelta(hours=8.5), 12.5])
+    book.save(saved)
+    assert read(saved.getvalue()) == read(CLEAN)
+    assert read(saved.getvalue()).columns["arrival"] == "Start date + Start time"
+
+
+def test_a_mapping_names_the_rest_and_one_date_may_serve_an_overnight_stay(read):
+    data = "Tag,Rein,Raus,Menge\n2030-01-17,22:00,06:00,12500"
+    with pytest.raises(InputError, match=r"among: Tag, Rein, Raus, Menge.*--column"):
+        read(data)
+    (session,) = read(
+        data, {"arrival": "tag+rein", "departure": "Tag + Raus", "energy_wh": "Menge"}
+    ).sessions
+    assert (session.departure.isoformat(), session.energy_kwh) == (
+        "2030-01-18T06:00:00+01:00",
+        12.5,
+    )
+
+
+def test_energy_with_no_unit_that_is_too_large_for_kwh_is_not_guessed_at(read):
+    with pytest.raises(InputError, match="energy_wh=Energy"):
+        read("Start,End,Energy\n2030-01-17 09:00,2030-01-17 10:00,7000")
+
+
+@pytest.mark.parametrize(("order", "month"), [(DateOrder.DAY_FIRST, 2), (DateOrder.MONTH_FIRST, 1)])
+def test_an_option_settles_ambiguous_dates(read, order, month):
+    log = read(HEADER + "01/02/2030 09:00,01/02/2030 10:00,5", order=order)
+    assert log.sessions[0].arrival.month == month
+
+
+def test_an_export_that_swapped_day_and_month_gets_a_message_and_can_be_mended(read):
+    data = CLEAN + "2030-02-03 23:50,2030-03-03 07:00,5"
+    assert "look swapped" in read(data).skipped[0][1]
+    assert "--dates swapped" in read(data).notes[0]
+    mended = read(data, order=DateOrder.SWAPPED).sessions
+    assert [s.arrival.date().isoformat() for s in mended] == ["2030-01-17", "2030-03-02"]
+
+
+def test_a_bare_time_in_the_repeated_hour_gets_a_note(read):
+    assert "clock change" in read(HEADER + "2030-10-27 02:30,2030-10-27 09:00,5").notes[0]
+
+
+def test_what_a_driver_stated_is_kept_apart_from_what_happened(read):
+    inputs = [
+        {
+            "kWhRequested": 40,
+            "requestedDeparture": "Thu, 17 Jan 2030 09:00:00 GMT",
+            "WhPerMile": 400,
+        }
+    ]
+    for data in (ACN_CSV, json.dumps([ACN_ITEM | {"userInputs": inputs}])):
+        (session,) = read(data).sessions
+        assert (session.energy_kwh, session.stated_energy_kwh) == (12.5, 40)
+        assert session.stated_departure - session.arrival == timedelta(hours=1)
