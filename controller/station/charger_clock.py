@@ -43,4 +43,8 @@ class ChargerClock:
 
     def surely_past(self, now: Instant) -> Instant:
         """A start for a profile that the charger will see as in force already."""
-        return max(now - _BACKDATE_S + min(0.0, self.skew_s, self._offset_s), 0.0)
+        return max(self.reading(now) - _BACKDATE_S, 0.0)
+
+    def reading(self, now: Instant) -> Instant:
+        """The earliest that it may show."""
+        return now + min(0.0, self.skew_s, self._offset_s)

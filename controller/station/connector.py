@@ -58,6 +58,8 @@ class Charger:
     adopted: bool = False
     """Profiles left by others have been cleared, or it is too late for that."""
     metering_set_up: bool = False
+    profiles_start: Instant = 0
+    """The latest start that a profile of its has been given."""
     needs_clock: bool = False
     preparing: bool = False
     granted_tag: tuple[str, Instant] | None = None

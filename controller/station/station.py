@@ -43,7 +43,8 @@ class Station:
         answer = Answer()
         match event:
             case events.TransactionReport():
-                self._check_clock(charger, None if event.queued else event.time)
+                if event.time is not None and not event.queued:
+                    steering.note_stamp(site, charger, event.time, may_be_queued=True)
                 answer = transactions.take_report(site, charger, event)
             case events.Connected() | events.Disconnected():
                 charger.note_link(isinstance(event, events.Connected), site.now)
@@ -228,6 +229,8 @@ class Station:
             delivery.review(site, connector, connector.session)
 
     def _note_status(self, charger: Charger, event: events.StatusChanged) -> None:
+        if event.time is not None:
+            steering.note_stamp(self.site, charger, event.time, may_be_queued=False)
         connector = charger.connector(event.connector)
         if connector:
             transactions.note_status(self.site, connector, event.status)
@@ -235,18 +238,6 @@ class Station:
             is_faulted = event.status is Status.FAULTED
             message = f"reports a fault: {event.fault or 'no code'}" if is_faulted else None
             self.site.alarm("charger_fault", message, connector or charger)
-
-    def _check_clock(self, charger: Charger, stamp: float | None) -> None:
-        was_wrong = charger.clock.is_wrong
-        if stamp is not None:
-            charger.clock.observe(stamp, self.site.now)
-        if charger.clock.is_wrong != was_wrong:
-            message = (
-                f"its clock is off by {charger.clock.skew_s:.0f} s; it gets one period at a time"
-            )
-            self.site.alarm("charger_clock", None if was_wrong else message, charger)
-            self.site.save(charger)
-            self.site.touch(*charger.connectors)
 
     def _require_future(self, request: Request) -> None:
         if request.departure <= self.site.now:

@@ -42,7 +42,23 @@ def note_ready(site: Site, charger: Charger, ready: Ready) -> None:
     site.touch(*charger.connectors)
 
 
+def note_stamp(site: Site, charger: Charger, stamp: float, *, may_be_queued: bool) -> None:
+    """Act on what a timestamp shows of the charger's clock."""
+    was_wrong = charger.clock.is_wrong
+    charger.clock.observe(stamp, site.now)
+    if stamp < charger.profiles_start and (charger.clock.is_wrong or not may_be_queued):
+        # By its own clock a profile has not begun, and until then it is no limit at all.
+        mark_stale(charger)
+        site.touch(*charger.connectors)
+    if charger.clock.is_wrong != was_wrong:
+        message = f"its clock is off by {charger.clock.skew_s:.0f} s; it gets one period at a time"
+        site.alarm("charger_clock", None if was_wrong else message, charger)
+        site.save(charger)
+        site.touch(*charger.connectors)
+
+
 def mark_stale(charger: Charger, retry_at: Instant = 0) -> None:
+    charger.profiles_start = 0
     for connector in charger.connectors:
         connector.default.stale = True
         connector.carrier.stale |= connector.session is not None
@@ -135,8 +151,11 @@ def _write_profiles(site: Site, connector: Connector) -> bool:
     else:
         connector.clipped_since = connector.clipped_since or site.now
         site.clipped[connector] = None
+    # A start that looked queued and has no stop behind it may come from a slow clock.
+    clock, is_decided = connector.charger.clock, session and session.ask_at is None
+    trusts_default = not (is_decided and clock.reading(site.now) < connector.charger.profiles_start)
     for profile, limit in safe.items():
-        in_force = profile.confirmed or connector.default.confirmed
+        in_force = profile.confirmed or (connector.default.confirmed if trusts_default else None)
         if not profile.stale and in_force is not None and in_force.since(site.now) == limit:
             continue
         if site.now < profile.retry_at:
@@ -160,10 +179,12 @@ def _send(site: Site, connector: Connector, profile: Profile, limit: Schedule) -
     charger, session = connector.charger, connector.session
     profile.sent, profile.stale, connector.writing = limit, False, True
     site.rebook(connector)
+    start = charger.clock.surely_past(site.now)
+    charger.profiles_start = max(charger.profiles_start, start)
     command = SetProfile(
         connector=connector.number,
         transaction=session.transaction if session and profile is connector.transaction else None,
-        steps=((charger.clock.surely_past(site.now), limit.steps[0][1]), *limit.steps[1:]),
+        steps=((start, limit.steps[0][1]), *limit.steps[1:]),
         rate_unit=charger.known_unit or charger.guessed_unit,
         phases=charger.config.phases,
         voltage=connector.voltage,

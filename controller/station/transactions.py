@@ -213,14 +213,9 @@ def _authorize(site: Site, charger: Charger, session: Session, report: Transacti
         if not session.authorized:
             session.flags.add(Flag.UNAUTHORIZED)
         site.save(session)
-    elif (
-        session.tag is None
-        and not session.authorized
-        and report.status
-        and report.status.is_under_way
-    ):
+    elif session.tag is None and report.status and report.status.is_under_way:
         # A charger that asks for no tag at all.
-        session.authorized = site.config.ocpp.unknown_tags == "accept"
+        session.authorized |= site.config.ocpp.unknown_tags == "accept"
 
 
 def _place(
@@ -239,7 +234,7 @@ def _place(
             site.alarm("unknown_connector", message, charger)
         return True
     if running := connector.session:
-        if report.queued and at < running.started_at:
+        if at < running.started_at and _is_history(report, running):
             for reading in report.readings:
                 _read(site, charger, session.meter, reading)
             _end_unreported(site, charger, session, running.started_at)
@@ -256,6 +251,13 @@ def _place(
     site.rebook(connector)
     views.announce(site, "started", session)
     return True
+
+
+def _is_history(report: TransactionReport, running: Session) -> bool:
+    """An earlier time alone may be a clock that was set back, so a start needs more evidence."""
+    opening_kwh = report.readings[0].register_kwh if report.readings else None
+    lower = opening_kwh is not None and opening_kwh < (running.meter.opening_kwh or 0)
+    return report.queued or report.stage is Stage.UPDATED or lower
 
 
 def _read(site: Site, charger: Charger, meter: Meter, reading: Reading) -> bool:

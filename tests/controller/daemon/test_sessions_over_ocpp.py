@@ -7,7 +7,7 @@ import pytest
 from controller.mqtt import commands
 from controller.mqtt.topics import CommandTopic
 from hardware_sim.car import Car, Visit
-from hardware_sim.habits import FAULTS
+from hardware_sim.habits import FAULTS, Habits
 from hardware_sim.profiles import Profile
 from tests.support.site import HOUR, T0
 
@@ -283,3 +283,14 @@ async def test_a_pause_is_a_zero_limit_and_a_days_backlog_is_taken_whole(make_ri
     assert len(rig.state()["session"]["schedule"]) >= 2
     assert rig.state()["session"]["delivered_kwh"] == pytest.approx(car.received_kwh, abs=0.001)
     assert car.received_kwh >= 7
+
+
+@pytest.mark.parametrize("behind_s", [600, T0 - 1000])
+async def test_a_default_is_in_force_on_a_charger_whose_clock_is_behind(
+    make_rig, version, behind_s
+):
+    rig = await make_rig()
+    await rig.simulate("A", version, Habits(clock_offset_s=-behind_s))
+    declined = await rig.arrive("A", 5, 2, max_price=0.01)
+    await rig.run(300)
+    assert (declined.received_kwh, rig.world.peak_kw) == (0, 0)

@@ -295,3 +295,34 @@ async def test_a_new_id_is_never_that_of_an_adopted_transaction(rig):
     charger = await rig.script()
     await charger.call("MeterValues", {"connectorId": 2, "transactionId": 2, "meterValue": []})
     assert (await charger.call("StartTransaction", start()))["transactionId"] == 3
+
+
+@pytest.mark.parametrize(
+    ("action", "payload", "first_state"),
+    [
+        ("StartTransaction", start(meter=1000, hours=-3), "accepted"),
+        (
+            "MeterValues",
+            {"connectorId": 1, "transactionId": 9, "meterValue": values(-3, wh="9")},
+            "accepted",
+        ),
+        ("StartTransaction", start(meter=6000, hours=-3), "ended"),
+    ],
+    ids=["old start", "old samples", "clock set back"],
+)
+async def test_an_older_transaction_does_not_end_the_running_one(rig, action, payload, first_state):
+    charger = await rig.script()
+    await charger.call("StartTransaction", start())
+    await charger.call(action, payload)
+    states = [row["state"] for row in rig.rows()]
+    assert (states[0], states.count("ended")) == (first_state, 1)
+
+
+async def test_a_waiting_car_on_a_clock_that_may_be_slow_gets_a_zero_of_its_own(make_rig):
+    rig = await make_rig()
+    charger = await rig.script()
+    await charger.call("StartTransaction", start(hours=-1))
+    await rig.run(3, step=1)
+    profile = charger.profiles()[-1]
+    assert (profile["chargingProfilePurpose"], limits(profile)) == ("TxProfile", [0])
+    assert profile["chargingSchedule"]["startSchedule"] == "2030-01-07T08:59:03Z"
