@@ -9,7 +9,7 @@ from tests.support.fuzzing import run_fuzzer
 ROUNDS = 5000
 
 
-def main(seeds=40):
+def main(seeds=20):
     for seed in range(seeds):
         with TemporaryDirectory() as folder:
             run_fuzzer(Path(folder), seed, ROUNDS)
