@@ -10,8 +10,7 @@ from controller.backtest.replay import POLICIES
 from controller.cli import log_options
 from controller.cli.log_options import Capacity, Columns, Dates, LogFile, Values
 from controller.cli.options import AsJson, ConfigFile, Seed
-from controller.config.curve_file import load_curve
-from controller.config.loading import load_config
+from controller.config.loading import load_config, load_curve
 from controller.errors import InputError
 
 _COLUMNS = {

@@ -1,5 +1,6 @@
-"""Reading a configuration file, with errors that name the file, the key and the fix."""
+"""Reading a configuration and its curve, with errors that name the file, the key and the fix."""
 
+import json
 import os
 import re
 import tomllib
@@ -11,13 +12,14 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.config.curve_file import load_curve
+from controller.config.curve_file import FORMAT, VERSION, CurveFile
 from controller.config.model import Config
 from controller.config.values import suggestion
 from controller.errors import InputError
 from controller.textfile import read_text
 
 MAX_CONFIG_MIB = 4
+MAX_CURVE_MIB = 1
 _MAX_PROBLEMS = 20
 _CREDENTIALS = "$CREDENTIALS_DIRECTORY"
 _FIXES = {
@@ -51,6 +53,27 @@ def load_config(path: Path, *, with_curve: bool = True) -> Config:
         found = [item for item in found if item["type"] != "too_short"] or found
         lines = [f"{path}: {_explain(item)}" for item in found[:_MAX_PROBLEMS]]
         raise InputError("\n".join(lines)) from None
+
+
+def load_curve(path: Path) -> CurveFile:
+    again = "Write it again with `chargequote tune`."
+    try:
+        document = json.loads(read_text(path, MAX_CURVE_MIB))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON ({error}). {again}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{path}: not a curve file. {again}")
+    if isinstance(document.get("version"), int) and document["version"] > VERSION:
+        raise InputError(f"{path}: written by a newer chargequote. Upgrade, or tune again.")
+    try:
+        curve = CurveFile.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        raise InputError(f"{path}: {key}: {first['msg']}. {again}") from None
+    if len({len(row) for row in curve.weekday_kw + curve.weekend_kw}) > 1:
+        raise InputError(f"{path}: the forecasts' rows differ in length. {again}")
+    return curve
 
 
 @contextmanager

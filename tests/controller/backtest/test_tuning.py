@@ -11,7 +11,8 @@ from controller.backtest.instance import ValueModel, days_of, with_values
 from controller.backtest.protocol import Experiment
 from controller.backtest.replay import named_policy, replay
 from controller.backtest.trials import Method
-from controller.config.curve_file import ShapeEntry, load_curve
+from controller.config.curve_file import ShapeEntry
+from controller.config.loading import load_curve
 from controller.errors import InputError
 from controller.policy import tuned_policy
 from tests.support.logs import logged, workdays
