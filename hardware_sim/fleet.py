@@ -90,8 +90,8 @@ class Fleet:
             return
         try:
             reply = await self._drivers.request(*place, visit)
-            if not reply.get("session"):
-                here.warning("the request was not taken", error=reply["error"])
+            if not reply["ok"] or not reply["session"]:
+                here.info("no quote", reason=reply["error"])
             elif by_hand and reply["session"]["state"] == "quoted":
                 answer = json.dumps({"quote_id": reply["session"]["quote_id"], "accept": True})
                 topic = self._drivers.topic(*place, "answer/set")

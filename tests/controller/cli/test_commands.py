@@ -138,3 +138,24 @@ async def test_three_processes_a_quote_accepted_by_hand_and_kill_9(broker, tmp_p
     log = path.with_suffix(".log").read_text()
     assert "secret" not in log
     assert "SIM0" not in log
+
+
+async def test_a_simulated_driver_hears_a_refusal_while_an_earlier_promise_stands(broker, tmp_path):
+    (port,) = free_ports(1)
+    standing = "defaults = { energy_kwh = 1, max_price_per_kwh = 9 }"
+    path = write_site(tmp_path, port, broker.port, standing)
+    path.write_text(path.read_text().replace("capacity_kw = 20", "capacity_kw = 2"))
+    options = ("--url", f"ws://127.0.0.1:{port}", "--config", path, "--chargers", "1")
+    async with watching(broker.port) as phone:
+        with daemon(path):
+            await phone.until("status")
+            fleet = await asyncio.create_subprocess_exec(
+                *COMMAND, "simulate", *options, stderr=asyncio.subprocess.PIPE
+            )
+            try:
+                heard = [json.loads(await fleet.stderr.readline()) for _ in range(2)]
+            finally:
+                fleet.terminate()
+                await fleet.wait()
+    assert heard[1]["event"] == "no quote"
+    assert "at most" in heard[1]["reason"]
