@@ -67,10 +67,14 @@ class ChargerConfig(Section):
         return max([lowest, *(a for a in self.levels_a if a <= self.fallback_current_a)])
 
     @property
+    def can_be_held(self) -> bool:
+        """A profile limits it, with or without a link."""
+        return self.smart_charging and self.keeps_profile_offline
+
+    @property
     def reserved_a(self) -> float:
         """What is set aside for each of its connectors at all times."""
-        can_be_held = self.smart_charging and self.keeps_profile_offline
-        return self.default_a if can_be_held else self.max_current_a
+        return self.default_a if self.can_be_held else self.max_current_a
 
     @model_validator(mode="before")
     @classmethod

@@ -158,8 +158,7 @@ class Connector:
     @property
     def is_unbounded(self) -> bool:
         """No profile can be relied on to hold it under its rating."""
-        by_design = not (self.config.smart_charging and self.config.keeps_profile_offline)
-        return by_design or self.refuses_default or self.overdraw is not None
+        return not self.config.can_be_held or self.refuses_default or self.overdraw is not None
 
     @property
     def is_steerable(self) -> bool:

@@ -7,7 +7,7 @@ from controller.station import views
 from controller.station.connector import Connector
 from controller.station.ledger import Ledger
 from controller.station.meter import Doubt
-from controller.station.planner import Planner, kwh_per_amp_hour
+from controller.station.planner import Planner, kwh_per_amp_hour, usable_levels_a
 from controller.station.schedule import IDLE, Schedule
 from controller.station.session import Cause, Session, Shortfall
 from controller.station.site import Site
@@ -77,7 +77,7 @@ def replan(
     needed_kwh += _TOP_UP_KWH
     schedule = Planner(site, connector, ledger).as_much_as_fits(needed_kwh, request.departure)
     if session.car.idle and not forced:
-        schedule = schedule.lower(Schedule.constant(_lowest_a(connector, session)))
+        schedule = schedule.lower(Schedule.constant(usable_levels_a(connector, session)[0]))
     elif session.car.seen_max_a and _missing_kwh(site, connector, session, schedule) > _TOP_UP_KWH:
         probing = Planner(site, connector, ledger, _PROBE_A)
         probe = probing.as_much_as_fits(math.inf, request.departure)
@@ -126,11 +126,6 @@ def _missing_kwh(site: Site, connector: Connector, session: Session, schedule: S
     ahead_ah = schedule.amp_hours(site.now, request.departure, session.car.limit_a)
     ahead_kwh = ahead_ah * kwh_per_amp_hour(connector, session)
     return request.energy_kwh - delivered_by_now_kwh(site, connector, session) - ahead_kwh
-
-
-def _lowest_a(connector: Connector, session: Session) -> float:
-    levels_a = connector.config.levels_a
-    return next((a for a in levels_a if a >= (session.car.min_a or 0)), levels_a[-1])
 
 
 def _is_out_of_reach(site: Site, connector: Connector) -> bool:

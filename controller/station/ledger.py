@@ -30,16 +30,15 @@ class Ledger:
         self._grid = grid
         self._claims: dict[Hashable, tuple[Schedule, float, Watts]] = {}
 
-    def roll(self, now: Instant) -> bool:
-        """Move to the slot of `now`. True if that is another one."""
+    def roll(self, now: Instant) -> None:
+        """Move to the slot of `now`."""
         if self._grid.index(now) == self.first_slot:
-            return False
+            return
         self.first_slot = self._grid.index(now)
         claims, self._claims = self._claims, {}
         self.total_w[:] = 0
         for owner, (claim, watts_per_a, _) in claims.items():
             self.book(owner, claim, watts_per_a, now)
-        return True
 
     def book(
         self, owner: Hashable, claim: Schedule, watts_per_a: float, now: Instant

@@ -57,6 +57,12 @@ def kwh_per_amp_hour(connector: Connector, session: Session) -> float:
     return connector.voltage * phases * session.car.uptake / 1000
 
 
+def usable_levels_a(connector: Connector, session: Session) -> list[float]:
+    """The charger's currents from the car's minimum up, or else its highest."""
+    levels_a = connector.config.levels_a
+    return [a for a in levels_a if a >= (session.car.min_a or 0)] or [levels_a[-1]]
+
+
 class Planner:
     """Plans one session in the room that the others leave in a ledger."""
 
@@ -69,12 +75,11 @@ class Planner:
         car = session.car
         self._site = site
         self._room_w = ledger.room_w(connector)
-        self._lasting_room_w = self._room_w
         if connector.max_periods == 1:
             # Whatever it is told, it may keep for ever.
-            self._lasting_room_w = np.minimum.accumulate(self._room_w[::-1])[::-1]
+            self._room_w = np.minimum.accumulate(self._room_w[::-1])[::-1]
 
-        levels = [a for a in config.levels_a if a >= (car.min_a or 0)] or [config.levels_a[-1]]
+        levels = usable_levels_a(connector, session)
         highest_a = min(car.max_a or math.inf, car.limit_a + headroom_a + _READING_ERROR_A)
         levels = [a for a in levels if a <= highest_a] or levels[:1]
         self._levels_a = np.array(levels if config.smart_charging else [config.max_current_a])
@@ -90,7 +95,7 @@ class Planner:
         self._max_pauses = 0 if unbroken else max(site.config.pricing.max_pauses - pauses_used, 0)
 
     def plan(self, energy_kwh: float, start: Instant, departure: Instant) -> Plan | None:
-        stay = self._stretch(start, departure, self._lasting_room_w)
+        stay = self._stretch(start, departure, self._room_w)
         if stay is None:
             return None
         offer = runnable_offer(
@@ -111,7 +116,7 @@ class Planner:
     def most_kwh(self, start: Instant, departure: Instant, *, alone: bool = False) -> float:
         """The largest energy that `plan` can fit, or could if the site were empty."""
         empty_w = np.full_like(self._room_w, self._site.ledger.capacity_w)
-        stay = self._stretch(start, departure, empty_w if alone else self._lasting_room_w)
+        stay = self._stretch(start, departure, empty_w if alone else self._room_w)
         if stay is None:
             return 0.0
         return most_energy_kwh(

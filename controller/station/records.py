@@ -4,7 +4,6 @@ from controller.slots import Instant
 from controller.station.connector import Charger, Connector, Overdraw, Profile
 from controller.station.effects import ChargerRecord, ConnectorRecord, Snapshot
 from controller.station.schedule import Schedule
-from controller.station.session import Reason
 from controller.station.site import Site
 
 
@@ -54,8 +53,7 @@ def restore(site: Site, snapshot: Snapshot) -> None:
             continue
         session.restored = True
         session.mark_stored()
-        was_not_stored = session.refusal and session.refusal.reason is Reason.STORAGE_FAILED
-        if session.state == "started" or (was_not_stored and not session.promise):
+        if session.state == "started" or session.waits_for_storage:
             session.ask_at = site.now
         connector = charger.connector(session.connector)
         if connector and connector.session is None:
@@ -64,8 +62,6 @@ def restore(site: Site, snapshot: Snapshot) -> None:
             charger.unplaced.append(session)
     for charger in site.chargers.values():
         charger.note_link(online=False, now=site.now)
-    for connector in site.connectors:
-        site.rebook(connector)
     site.touch(*site.connectors)
 
 

@@ -187,6 +187,12 @@ class Session:
         return "started"
 
     @property
+    def waits_for_storage(self) -> bool:
+        """It has no promise only because the disk failed."""
+        refusal = None if self.promise else self.refusal
+        return refusal is not None and refusal.reason is Reason.STORAGE_FAILED
+
+    @property
     def all_flags(self) -> list[str]:
         return sorted(flag.value for flag in (*self.flags, *self.meter.doubts))
 

@@ -11,6 +11,7 @@ from controller.station.connector import Charger, Connector
 from controller.station.effects import History, Json, Order
 from controller.station.envelope import Envelope
 from controller.station.ledger import Ledger
+from controller.station.schedule import IDLE
 from controller.station.session import Session
 from controller.tariffs import TimeOfUse
 
@@ -85,11 +86,7 @@ class Site:
     def rebook(self, connector: Connector) -> None:
         intended = connector.reserve
         if session := connector.session:
-            booked = (
-                session.schedule.upper(session.offer.schedule)
-                if session.offer
-                else session.schedule
-            )
+            booked = session.schedule.upper(session.offer.schedule if session.offer else IDLE)
             intended = connector.claim_for(booked, self.now).upper(intended)
         if not connector.is_steerable:
             intended = intended.upper(connector.exposure)

@@ -15,7 +15,7 @@ from controller.station.connector import Charger, Connector
 from controller.station.effects import Effects, History, Json, Order, Snapshot
 from controller.station.observation import POWER_LASTS_S
 from controller.station.preview import preview
-from controller.station.session import Reason, Refusal, Request
+from controller.station.session import Refusal, Request
 from controller.station.site import Site
 from ocpp_adapter import events
 from ocpp_adapter.commands import Outcome, StartRemotely, StopRemotely
@@ -131,8 +131,6 @@ class Station:
             connector.empty_since = connector.stop_at = connector.clipped_since = None
             site.save(session or connector.charger)
         site.advance(now)
-        for connector in site.connectors:
-            site.rebook(connector)
         site.touch(*site.connectors)
         self._settle()
 
@@ -165,10 +163,8 @@ class Station:
             site.storage_works = True
             site.alarm("storage", None)
             for connector in site.connectors:
-                session = connector.session
-                refusal = session.refusal if session and not session.promise else None
-                if session and refusal and refusal.reason is Reason.STORAGE_FAILED:
-                    session.ask_at = site.now
+                if connector.session and connector.session.waits_for_storage:
+                    connector.session.ask_at = site.now
                     site.touch(connector)
             self._settle()
 
