@@ -18,6 +18,8 @@ class SetProfile:
     voltage: float
     relative: bool = False
     """Name no time at all. Only for a profile of one step."""
+    dc: bool = False
+    """Name no phases: they only turn the amps into watts."""
 
 
 @dataclass(frozen=True)

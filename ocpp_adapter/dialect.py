@@ -84,12 +84,9 @@ def profile_fields(command: SetProfile) -> tuple[int, Payload, Payload]:
     # Fixed ids at level 0 make each write replace the last. Some chargers refuse other levels.
     profile_id = 2 * command.connector - (command.transaction is None)
     origin = math.floor(command.steps[0][0])
+    phases = {} if command.dc else {"numberPhases": command.phases}
     periods = [
-        {
-            "startPeriod": math.floor(start) - origin,
-            "limit": _limit(command, limit_a),
-            "numberPhases": command.phases,
-        }
+        {"startPeriod": math.floor(start) - origin, "limit": _limit(command, limit_a), **phases}
         for start, limit_a in command.steps
     ]
     schedule = {"chargingRateUnit": command.rate_unit, "chargingSchedulePeriod": periods}

@@ -5,6 +5,7 @@ from enum import Enum, StrEnum, auto
 from typing import Literal
 
 RateUnit = Literal["A", "W"]
+PhaseCurrents = tuple[float | None, float | None, float | None]
 
 
 class Status(StrEnum):
@@ -75,6 +76,8 @@ class Reading:
     """The register as the transaction began."""
     closes: bool = False
     """The register as the transaction ended."""
+    phase_currents_a: PhaseCurrents | None = None
+    """On the charger's own L1 to L3. None if it named no phase."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -121,6 +124,8 @@ Event = (
 class Answer:
     accepted: bool = True
     session_id: int = 0
+    total_cost: float | None = None
+    """The bill of a transaction that has just ended. None is unknown, and 0 is free."""
 
 
 class NotStoredError(Exception):

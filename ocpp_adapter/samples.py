@@ -4,7 +4,7 @@ from datetime import tzinfo
 from typing import Any
 
 from ocpp_adapter import coerce
-from ocpp_adapter.events import Reading
+from ocpp_adapter.events import PhaseCurrents, Reading
 from ocpp_adapter.frames import Payload
 
 _ENERGY = "energy.active.import.register"
@@ -75,6 +75,7 @@ def _entry_readings(entry: Payload, time: float | None) -> list[Reading]:
                     current_a=_highest_phase(nearest.get(_CURRENT)),
                     opens=context == "transaction.begin",
                     closes=context == "transaction.end",
+                    phase_currents_a=_each_phase(nearest.get(_CURRENT)),
                 )
             )
     return found
@@ -102,3 +103,9 @@ def _highest_phase(by_phase: dict[int, float] | None) -> float | None:
     # Beside per-phase values, a total current is their sum, or stale.
     phases = [value for phase, value in by_phase.items() if phase != _TOTAL]
     return max(phases) if phases else by_phase[_TOTAL]
+
+
+def _each_phase(by_phase: dict[int, float] | None) -> PhaseCurrents | None:
+    if not by_phase or by_phase.keys() == {_TOTAL}:
+        return None
+    return by_phase.get(1), by_phase.get(2), by_phase.get(3)

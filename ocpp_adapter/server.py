@@ -21,6 +21,7 @@ from ocpp_adapter.dialect import Context
 from ocpp_adapter.events import Answer, Connected, Disconnected, Event
 from ocpp_adapter.frames import MAX_FRAME_BYTES
 from ocpp_adapter.link import Link, Socket
+from ocpp_adapter.tls import ReplaceableContext
 
 # Newest first, which is the order of preference.
 _DIALECTS = {"ocpp2.0.1": v201.DIALECT, "ocpp1.6": v16.DIALECT}
@@ -58,14 +59,17 @@ class CentralSystem:
         self._sockets: dict[str, set[Socket]] = {}
         self._discovery_crashes: Counter[str] = Counter()
         self._connects: dict[str, list[float]] = {}
+        self._tls = ReplaceableContext(ssl.PROTOCOL_TLS_SERVER)
 
     async def listen(self, host: str, port: int, tls: ssl.SSLContext | None = None) -> int:
         """Returns the port, which the system chooses for port 0."""
+        if tls:
+            self.set_tls(tls)
         server = await serve(
             self._serve,
             host,
             port,
-            ssl=tls,
+            ssl=self._tls if tls else None,
             create_connection=self._counting_socket(),
             process_request=self._admit,
             select_subprotocol=self._select_subprotocol,
@@ -78,6 +82,16 @@ class CentralSystem:
         )
         self._servers.append(server)
         return int(next(iter(server.sockets)).getsockname()[1])
+
+    def set_tls(self, context: ssl.SSLContext) -> None:
+        """For new connections to the ports that have TLS. Open ones stay as they are."""
+        self._tls.current = context
+
+    def set_chargers(self, chargers: Iterable[KnownCharger]) -> None:
+        """For new logins. A removed charger is dropped, with its last event before this returns."""
+        self._chargers = {charger.id: charger for charger in chargers}
+        for removed in self._links.keys() - self._chargers.keys():
+            self._retire(removed)
 
     async def close(self) -> None:
         for server in self._servers:
@@ -113,15 +127,17 @@ class CentralSystem:
 
     def _counting_socket(self) -> type[Socket]:
         by_address = self._sockets
-        # All chargers may sit behind one router, each with a dead connection beside its new one.
-        limit = 2 * len(self._chargers) + SPARE_CONNECTIONS_AN_ADDRESS
+
+        def limit() -> int:
+            # All may sit behind one router, each with a dead connection beside its new one.
+            return 2 * len(self._chargers) + SPARE_CONNECTIONS_AN_ADDRESS
 
         class CountingSocket(Socket):
             def connection_made(self, transport: asyncio.BaseTransport) -> None:
                 super().connection_made(transport)
                 self.address = str((self.remote_address or ["gone"])[0])
                 by_address.setdefault(self.address, set()).add(self)
-                if len(by_address[self.address]) > limit:
+                if len(by_address[self.address]) > limit():
                     self.transport.abort()
 
             def connection_lost(self, exc: Exception | None) -> None:
@@ -134,12 +150,14 @@ class CentralSystem:
 
     async def _admit(self, socket: ServerConnection, request: Request) -> Response | None:
         name = admission.charger_id(request.path)
-        charger = self._chargers.get(name)
-        key = (cast(Socket, socket).address, name if charger else "")
+        key = (cast(Socket, socket).address, name if name in self._chargers else "")
         braking = self._throttle.is_braking(key)
+        has_turn = name in self._chargers and await self._throttle.wait_turn(key)
+        # After the wait, in which the list may have changed.
+        charger = self._chargers.get(name)
         if charger is None:
             problem: str | None = "no charger has this id, the last segment of its URL"
-        elif await self._throttle.wait_turn(key):
+        elif has_turn:
             problem = admission.refusal(charger, _credentials(socket, request))
         else:
             problem = "too many attempts at once"
@@ -159,14 +177,16 @@ class CentralSystem:
         response.headers["WWW-Authenticate"] = 'Basic realm="ocpp"'
         return response
 
-    def _charger_at(self, socket: ServerConnection) -> KnownCharger:
+    def _charger_at(self, socket: ServerConnection) -> KnownCharger | None:
+        """None if it was removed during its handshake."""
         assert socket.request is not None
-        return self._chargers[admission.charger_id(socket.request.path)]
+        return self._chargers.get(admission.charger_id(socket.request.path))
 
     def _select_subprotocol(
         self, socket: ServerConnection, offered: Sequence[Subprotocol]
     ) -> Subprotocol | None:
-        pinned = self._charger_at(socket).version
+        charger = self._charger_at(socket)
+        pinned = charger.version if charger else None
         spellings = {name.lower(): name for name in offered}
         for name, dialect in _DIALECTS.items():
             if name in spellings and pinned in (None, dialect.version):
@@ -175,6 +195,8 @@ class CentralSystem:
 
     async def _serve(self, socket: ServerConnection) -> None:
         charger = self._charger_at(socket)
+        if charger is None:
+            return
         assert socket.request is not None
         offered = ", ".join(socket.request.headers.get_all("Sec-WebSocket-Protocol"))
         if offered and not socket.subprotocol:

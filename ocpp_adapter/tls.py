@@ -3,6 +3,7 @@
 import ssl
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 # The 1.6 security whitepaper (A00.FR.317) requires the plain RSA suites, which Python leaves out.
 _CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20:AES128-GCM-SHA256:AES256-GCM-SHA384"
@@ -23,3 +24,15 @@ def server_context(
         # Optional, since chargers on profile 2 share the port.
         context.verify_mode = ssl.CERT_OPTIONAL
     return context
+
+
+class ReplaceableContext(ssl.SSLContext):
+    """Hands each new connection to `current`, since a listening socket keeps its context.
+
+    Swapping contexts in the SNI callback would keep the old one's verify mode and its sessions.
+    """
+
+    current: ssl.SSLContext
+
+    def wrap_bio(self, *args: Any, **kwargs: Any) -> ssl.SSLObject:
+        return self.current.wrap_bio(*args, **kwargs)

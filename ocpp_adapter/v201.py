@@ -76,7 +76,10 @@ def _transaction_event(payload: Payload, context: Context) -> Payload:
             signed_records=() if stage is Stage.UPDATED else samples.signed_records(values),
         )
     )
-    return {} if tag is None else {"idTokenInfo": dialect.verdict(answer)}
+    reply: Payload = {} if tag is None else {"idTokenInfo": dialect.verdict(answer)}
+    if stage is Stage.ENDED and answer.total_cost is not None:
+        reply["totalCost"] = answer.total_cost
+    return reply
 
 
 def _meter_values(payload: Payload, context: Context) -> Payload:
