@@ -47,6 +47,11 @@ def text(value: Any, limit: int = MAX_TEXT_LENGTH) -> str | None:
     return str(value)[:limit].encode(errors="replace").decode().strip(" \t\r\n\0")
 
 
+def setting(value: Any) -> str | None:
+    """A setting's value, which should be text even where it is a truth value."""
+    return str(value).lower() if isinstance(value, bool) else text(value)
+
+
 def word(value: Any) -> str:
     """An enumeration's member, for comparing in lower case."""
     return value.strip().lower() if isinstance(value, str) else ""

@@ -1,12 +1,13 @@
 """What a version of OCPP must supply, and the parts that both versions share."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import tzinfo
 
 from ocpp_adapter import coerce
 from ocpp_adapter.commands import Command, SetProfile
+from ocpp_adapter.display import Ask, Display, DisplayCommand
 from ocpp_adapter.events import Answer, Event, RateUnit, Ready, Status
 from ocpp_adapter.frames import Payload
 
@@ -39,6 +40,8 @@ class Context:
     now: Callable[[], float]
     zone: tzinfo
     heartbeat_s: int
+    reply_texts: dict[int, tuple[str, str]] = field(default_factory=dict)
+    """By connector: a transaction, and the text that our next reply about it carries."""
 
 
 Handler = Callable[[Payload, Context], Payload]
@@ -55,6 +58,8 @@ class Dialect:
     periods_setting: str
     read_setting: Callable[[str], Request]
     setting_value: Callable[[Payload, str], str | None]
+    find_display: Callable[[Ask], Awaitable[Display]]
+    display_requests: Callable[[DisplayCommand, Display, Context], Sequence[Request]]
 
 
 def status(value: object) -> Status | None:

@@ -10,9 +10,11 @@ import structlog
 from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 
-from ocpp_adapter import coerce, frames, schemas
+from ocpp_adapter import coerce, frames
+from ocpp_adapter.caller import Caller
 from ocpp_adapter.commands import Command, Outcome
 from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, capabilities
+from ocpp_adapter.display import Display, DisplayCommand
 from ocpp_adapter.events import NotStoredError
 from ocpp_adapter.frames import Broken, Call, Payload, Reply
 
@@ -25,8 +27,6 @@ BURST_FRAMES = 20_000
 FRAMES_A_SECOND = 100
 _FRAMES_A_TURN = 16
 _MAX_COMPLAINTS = 20
-# After these, or an error that cannot be read, the call may have been half applied.
-_VAGUE_ERRORS = {"", "InternalError", "GenericError"}
 
 log = structlog.get_logger()
 
@@ -40,6 +40,10 @@ class Socket(ServerConnection):
     def data_received(self, data: bytes) -> None:
         self.heard = True
         super().data_received(data)
+
+
+class _UnansweredError(Exception):
+    """Ends a discovery, with the outcome of its last call."""
 
 
 class Link:
@@ -67,9 +71,8 @@ class Link:
         self._complaints = 0
         self._pinged = self._closed = False
         self._set_up: asyncio.Task[None] | None = None
-        self._turn = asyncio.Lock()
-        self._call_ids = itertools.count(1)
-        self._pending: tuple[str, float, asyncio.Future[Reply | None]] | None = None
+        self._caller = Caller(charger, dialect.version, socket.send, monotonic)
+        self._display: Display | None = None
 
     async def serve(self) -> None:
         try:
@@ -88,7 +91,7 @@ class Link:
     def abort(self) -> None:
         self._closed = True
         self._socket.transport.abort()
-        self._resolve(None)
+        self._caller.close()
         for task in self.tasks:
             task.cancel()
 
@@ -105,8 +108,7 @@ class Link:
         if silent_heartbeats > SILENT_HEARTBEATS / 2 and not self._pinged:
             self._pinged = True
             self._spawn(self._ping())
-        if self._pending and now >= self._pending[1]:
-            self._resolve(None)
+        self._caller.tick(now)
         if self._boot_deadline is not None and now >= self._boot_deadline:
             self._begin_set_up()
 
@@ -118,9 +120,37 @@ class Link:
             return Outcome.REJECTED
         outcome = Outcome.NOT_SENT
         for request in requests:
-            reply = await self._call(request, CALL_TIMEOUT_S)
+            reply = await self._caller.call(request, CALL_TIMEOUT_S)
             outcome = reply if isinstance(reply, Outcome) else _outcome(reply)
         return outcome
+
+    async def find_display(self) -> Display | Outcome:
+        async def ask(request: Request) -> Payload:
+            reply = await self._caller.call_if_idle(request)
+            if reply in (Outcome.NOT_SENT, Outcome.NO_ANSWER):
+                raise _UnansweredError(reply)
+            return {} if isinstance(reply, Outcome) else reply
+
+        try:
+            self._display = await self._dialect.find_display(ask)
+        except _UnansweredError as error:
+            return Outcome(error.args[0])
+        return self._display
+
+    async def show(self, command: DisplayCommand) -> Outcome:
+        if self._display is None:
+            return Outcome.NOT_SENT
+        try:
+            requests = self._dialect.display_requests(command, self._display, self._context)
+        except ValueError:  # The transaction was started in another version of OCPP.
+            return Outcome.REJECTED
+        for request in requests:
+            reply = await self._caller.call_if_idle(request)
+            if isinstance(reply, Outcome):
+                return reply
+            if coerce.word(reply.get("status")) not in ("", "accepted"):
+                return Outcome.REJECTED
+        return Outcome.ACCEPTED
 
     async def _receive(self, frame: Call | Reply | Broken) -> None:
         if isinstance(frame, Call):
@@ -133,8 +163,7 @@ class Link:
             if frame.call_id is not None:
                 code = self._dialect.format_error
                 await self._socket.send(frames.error_frame(frame.call_id, code, frame.reason))
-        elif self._pending and self._pending[0] == frame.id:
-            self._resolve(frame)
+        elif self._caller.take(frame):
             # Let the caller act on the reply before the frames that came after it.
             await asyncio.sleep(0)
 
@@ -178,37 +207,13 @@ class Link:
         self.discovering = self._discover
         # One key a call, since a charger may take no more.
         for name in (dialect.unit_setting, dialect.periods_setting) if self._discover else ():
-            reply = await self._call(dialect.read_setting(name), DISCOVERY_TIMEOUT_S)
+            reply = await self._caller.call(dialect.read_setting(name), DISCOVERY_TIMEOUT_S)
             if isinstance(reply, Outcome):
                 break  # The safe default is waiting behind this.
             found[name] = dialect.setting_value(reply, name)
         self.discovering = False
         units, periods = found.get(dialect.unit_setting), found.get(dialect.periods_setting)
         self._context.tell(capabilities(units, periods))
-
-    async def _call(self, request: Request, timeout_s: float) -> Payload | Outcome:
-        call = Call(f"cq{next(self._call_ids)}", *request)
-        if problem := schemas.violation(call, self._dialect.version):
-            self._log.error("an invalid call was withheld", action=call.action, problem=problem)
-            return Outcome.REJECTED
-        async with self._turn:
-            if self._closed:
-                return Outcome.NOT_SENT
-            answered: asyncio.Future[Reply | None] = asyncio.get_running_loop().create_future()
-            self._pending = (call.id, self._monotonic() + timeout_s, answered)
-            try:
-                await self._socket.send(frames.call_frame(call))
-            except ConnectionClosed:
-                self._resolve(None)
-            reply = await answered
-        if reply is None or reply.error_code in _VAGUE_ERRORS:
-            return Outcome.NO_ANSWER
-        return reply.payload if reply.error_code is None else Outcome.REJECTED
-
-    def _resolve(self, reply: Reply | None) -> None:
-        if self._pending and not self._pending[2].done():
-            self._pending[2].set_result(reply)
-        self._pending = None
 
     async def _ping(self) -> None:
         with suppress(ConnectionClosed):

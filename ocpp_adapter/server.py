@@ -18,6 +18,7 @@ from ocpp_adapter import admission, coerce, v16, v201
 from ocpp_adapter.admission import Credentials, KnownCharger
 from ocpp_adapter.commands import Command, Outcome
 from ocpp_adapter.dialect import Context
+from ocpp_adapter.display import Display, DisplayCommand
 from ocpp_adapter.events import Answer, Connected, Disconnected, Event
 from ocpp_adapter.frames import MAX_FRAME_BYTES
 from ocpp_adapter.link import Link, Socket
@@ -124,6 +125,15 @@ class CentralSystem:
     async def execute(self, charger: str, command: Command) -> Outcome:
         link = self._links.get(charger)
         return await link.execute(command) if link else Outcome.NOT_SENT
+
+    async def find_display(self, charger: str) -> Display | Outcome:
+        """Like `show`, it is NOT_SENT while the charger has another call to answer."""
+        link = self._links.get(charger)
+        return await link.find_display() if link else Outcome.NOT_SENT
+
+    async def show(self, charger: str, command: DisplayCommand) -> Outcome:
+        link = self._links.get(charger)
+        return await link.show(command) if link else Outcome.NOT_SENT
 
     def _counting_socket(self) -> type[Socket]:
         by_address = self._sockets

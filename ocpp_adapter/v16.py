@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ocpp_adapter import coerce, commands, dialect, samples
+from ocpp_adapter import coerce, commands, dialect, samples, v16_display
 from ocpp_adapter.dialect import Context, Request
+from ocpp_adapter.display import Ask, Display
 from ocpp_adapter.events import (
     Reading,
     Stage,
@@ -129,11 +130,21 @@ def _requests(command: commands.Command) -> Sequence[Request]:
             return [("RemoteStopTransaction", {"transactionId": int(running)})]
 
 
+def _read_setting(name: str) -> Request:
+    return "GetConfiguration", {"key": [name]}
+
+
 def _setting_value(payload: Payload, name: str) -> str | None:
     for entry in coerce.tables(payload.get("configurationKey")):
         if coerce.word(entry.get("key")) == name.lower():
-            return coerce.text(entry.get("value"))
+            return coerce.setting(entry.get("value"))
     return None
+
+
+async def _find_display(ask: Ask) -> Display:
+    reply = await ask(_read_setting(v16_display.SETTING))
+    is_on = coerce.word(_setting_value(reply, v16_display.SETTING)) == "true"
+    return Display(messages=is_on, costs=is_on)
 
 
 DIALECT = dialect.Dialect(
@@ -152,6 +163,8 @@ DIALECT = dialect.Dialect(
     requests=_requests,
     unit_setting="ChargingScheduleAllowedChargingRateUnit",
     periods_setting="ChargingScheduleMaxPeriods",
-    read_setting=lambda name: ("GetConfiguration", {"key": [name]}),
+    read_setting=_read_setting,
     setting_value=_setting_value,
+    find_display=_find_display,
+    display_requests=v16_display.requests,
 )

@@ -4,8 +4,9 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ocpp_adapter import coerce, commands, dialect, samples
+from ocpp_adapter import coerce, commands, dialect, samples, v201_display
 from ocpp_adapter.dialect import Context, Request
+from ocpp_adapter.display import Ask, Display
 from ocpp_adapter.events import (
     CarNeeds,
     Stage,
@@ -79,6 +80,8 @@ def _transaction_event(payload: Payload, context: Context) -> Payload:
     reply: Payload = {} if tag is None else {"idTokenInfo": dialect.verdict(answer)}
     if stage is Stage.ENDED and answer.total_cost is not None:
         reply["totalCost"] = answer.total_cost
+    if context.reply_texts:
+        reply |= v201_display.waiting_text(context, transaction, has_ended=stage is Stage.ENDED)
     return reply
 
 
@@ -108,8 +111,12 @@ def _charging_needs(payload: Payload, context: Context) -> Payload:
     return {"status": "Accepted" if answer.accepted else "Rejected"}
 
 
-def _variable(component: str, name: str) -> Payload:
-    return {"component": {"name": component}, "variable": {"name": name}}
+def _variable(component: str, name: str, **instance: str) -> Payload:
+    return {"component": {"name": component}, "variable": {"name": name, **instance}}
+
+
+def _read_variable(component: str, name: str, **instance: str) -> Request:
+    return "GetVariables", {"getVariableData": [_variable(component, name, **instance)]}
 
 
 def _requests(command: commands.Command) -> Sequence[Request]:
@@ -150,8 +157,22 @@ def _requests(command: commands.Command) -> Sequence[Request]:
 def _setting_value(payload: Payload, name: str) -> str | None:
     for entry in coerce.tables(payload.get("getVariableResult")):
         if coerce.word(coerce.table(entry.get("variable")).get("name")) == name.lower():
-            return coerce.text(entry.get("attributeValue"))
+            return coerce.setting(entry.get("attributeValue"))
     return None
+
+
+async def _find_display(ask: Ask) -> Display:
+    async def read(component: str, name: str, **instance: str) -> str:
+        reply = await ask(_read_variable(component, name, **instance))
+        return coerce.word(_setting_value(reply, name))
+
+    costs = await read("TariffCostCtrlr", "Enabled", instance="Cost") == "true"
+    return Display(
+        costs=costs,
+        tariffs=await read("TariffCostCtrlr", "Enabled", instance="Tariff") == "true",
+        messages=await read("DisplayMessageCtrlr", "Available") == "true",
+        currency=(await read("TariffCostCtrlr", "Currency")).upper() or None if costs else None,
+    )
 
 
 DIALECT = dialect.Dialect(
@@ -170,9 +191,8 @@ DIALECT = dialect.Dialect(
     requests=_requests,
     unit_setting="RateUnit",
     periods_setting="PeriodsPerSchedule",
-    read_setting=lambda name: (
-        "GetVariables",
-        {"getVariableData": [_variable("SmartChargingCtrlr", name)]},
-    ),
+    read_setting=lambda name: _read_variable("SmartChargingCtrlr", name),
     setting_value=_setting_value,
+    find_display=_find_display,
+    display_requests=v201_display.requests,
 )

@@ -82,6 +82,7 @@ async def test_the_newest_socket_wins_and_the_old_ones_close_does_not_erase_it(r
 
 async def test_a_charger_lives_on_any_frame_and_dies_after_three_silent_heartbeats(rig):
     charger = await rig.script()
+    await rig.run(1, step=1)  # It is asked about its display.
     charger.socket.transport.pause_reading()  # So that it answers no ping.
     await rig.run(1, step=1)
     for _ in range(4):

@@ -1,0 +1,245 @@
+"""The quote, the running cost and the total, on each charger that says it can show them.
+
+All of it is a courtesy. It is sent from the tick, to chargers that need nothing else just then.
+"""
+
+import asyncio
+import math
+from collections import Counter
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import structlog
+
+from controller import money
+from controller.slots import Instant
+from controller.station.connector import Charger, Connector
+from controller.station.effects import Effects
+from controller.station.session import Quote, Session
+from controller.station.site import Site
+from ocpp_adapter.commands import Outcome
+from ocpp_adapter.display import Display, DisplayCommand, ShowQuote, ShowRunningCost, ShowTotal
+from ocpp_adapter.server import CentralSystem
+
+STEPS_A_TICK = 50
+STEP_EVERY_S = 2
+COST_EVERY_S = 60
+TOTAL_SHOWN_S = 120
+REFUSALS_TO_STOP = 3
+_DISCOVERY = "discovery"
+_NO_DISPLAY = Display()
+_NO_OFFER = {
+    "declined": "Offer declined. Not charging",
+    "expired": "Offer expired. Not charging",
+    "refused": "The request does not fit. Not charging",
+}
+
+log = structlog.get_logger()
+
+
+@dataclass
+class _Shown:
+    """What a connector's display has been given of one session."""
+
+    session: Session
+    text: str | None = None
+    cost: tuple[float, float] | None = None
+    """So far, and for each further kWh."""
+    cost_at: Instant = -math.inf
+
+
+@dataclass
+class _Screen:
+    outage: tuple[Instant, Instant] | None = None
+    """The charger's last outage, whose identity tells one connection from the next."""
+    display: Display | None = None
+    """None until it has been asked on this connection."""
+    shown: dict[int, _Shown] = field(default_factory=dict)
+    refusals: Counter[str] = field(default_factory=Counter)
+    """In a row, by kind of call. They outlast a connection, in case the call is what ended it."""
+    stepped_at: Instant = -math.inf
+
+    def takes(self, kind: str) -> bool:
+        return self.refusals[kind] < REFUSALS_TO_STOP
+
+
+class Displays:
+    def __init__(
+        self,
+        site: Site,
+        server: CentralSystem,
+        spawn: Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]],
+    ) -> None:
+        self._site = site
+        self._server = server
+        self._spawn = spawn
+        self._screens: dict[str, _Screen] = {}
+        self._changed: list[Connector] = []
+        self._due: dict[str, None] = {}
+        self._busy: dict[str, asyncio.Task[None]] = {}
+
+    def notify(self, effects: Effects) -> None:
+        self._changed += effects.changed
+
+    def running_tasks(self) -> set[asyncio.Task[None]]:
+        return {task for task in self._busy.values() if not task.done()}
+
+    def tick(self) -> None:
+        changed, self._changed = self._changed, []
+        for connector in changed:
+            self._note(connector.charger)
+        self._busy = {name: task for name, task in self._busy.items() if not task.done()}
+        steps = 0
+        for name in list(self._due):
+            charger = self._site.chargers.get(name)
+            if charger is None or not charger.online:
+                del self._due[name]
+            elif name not in self._busy and self._may_step(charger):
+                del self._due[name]
+                steps += self._step(charger, self._screens[name])
+                if steps == STEPS_A_TICK:
+                    break
+
+    def _note(self, charger: Charger) -> None:
+        name = charger.config.id
+        screen = self._screens.get(name) or self._screens.setdefault(name, _Screen())
+        if screen.outage is not charger.outage:
+            # It may have rebooted, with a blank display and other settings.
+            screen.outage = charger.outage
+            screen.display = None if screen.takes(_DISCOVERY) else _NO_DISPLAY
+            screen.shown = {number: _Shown(old.session) for number, old in screen.shown.items()}
+        if screen.display is not _NO_DISPLAY:
+            self._due[name] = None
+
+    def _may_step(self, charger: Charger) -> bool:
+        # `abs`, since the clock may be set back.
+        rested = abs(self._site.now - self._screens[charger.config.id].stepped_at) >= STEP_EVERY_S
+        if not rested or not charger.ready or charger.preparing:
+            return False
+        return not any(connector.writing for connector in charger.connectors)
+
+    def _step(self, charger: Charger, screen: _Screen) -> bool:
+        """Start what the charger is to be sent next. False if there is nothing."""
+        name, display = charger.config.id, screen.display
+        if display is None:
+            work = self._discover(name, screen)
+        else:
+            news = [
+                (shown, command)
+                for connector in charger.connectors
+                if (shown := self._follow(screen, connector))
+                for command in self._news(display, connector, shown)
+                if screen.takes(type(command).__name__)
+            ]
+            if not news:
+                return False
+            work = self._show(name, screen, news)
+        screen.stepped_at = self._site.now
+        self._busy[name] = self._spawn(work)
+        self._due[name] = None
+        return True
+
+    def _follow(self, screen: _Screen, connector: Connector) -> _Shown | None:
+        """The connector's session, or else the one that it had last."""
+        shown = screen.shown.get(connector.number)
+        if connector.session and (shown is None or shown.session is not connector.session):
+            shown = screen.shown[connector.number] = _Shown(connector.session)
+        return shown
+
+    def _news(self, display: Display, connector: Connector, shown: _Shown) -> list[DisplayCommand]:
+        site, session, number = self._site, shown.session, connector.number
+        currency, transaction = site.config.site.currency, session.transaction
+        news: list[DisplayCommand] = []
+        if session.ended_at is not None:
+            until = session.ended_at + TOTAL_SHOWN_S
+            text = f"Total: {session.billed} {currency} for {_kwh(session.meter.delivered_kwh)}"
+            if display.messages and text != shown.text and site.now < until:
+                cost = float(session.billed or 0)
+                news.append(
+                    ShowTotal(
+                        connector=number, transaction=transaction, cost=cost, text=text, until=until
+                    )
+                )
+            return news
+        if display.shows_text and (terms := _quote_text(site, session)) and terms != shown.text:
+            news.append(
+                ShowQuote(connector=number, transaction=transaction, tag=session.tag, text=terms)
+            )
+        if display.shows_costs_in(currency) and session.promise:
+            running = _running_cost(connector, session, session.promise)
+            if (running.cost, running.price_per_kwh) != shown.cost:
+                # A charger that counts on by itself must hear of a new price per kWh at once.
+                same_rate = shown.cost and shown.cost[1] == running.price_per_kwh
+                if same_rate and abs(site.now - shown.cost_at) < COST_EVERY_S:
+                    self._due[connector.config.id] = None
+                else:
+                    news.append(running)
+        return news
+
+    async def _discover(self, name: str, screen: _Screen) -> None:
+        found = await self._server.find_display(name)
+        if isinstance(found, Display):
+            screen.display = _NO_DISPLAY if found == _NO_DISPLAY else found
+            if found.costs and not found.shows_costs_in(self._site.config.site.currency):
+                log.warning("display has another currency", charger=name, currency=found.currency)
+        _count(name, screen, _DISCOVERY, found if isinstance(found, Outcome) else Outcome.ACCEPTED)
+        if not screen.takes(_DISCOVERY):
+            screen.display = _NO_DISPLAY
+
+    async def _show(
+        self, name: str, screen: _Screen, news: list[tuple[_Shown, DisplayCommand]]
+    ) -> None:
+        for shown, command in news:
+            outcome = await self._server.show(name, command)
+            _count(name, screen, type(command).__name__, outcome)
+            if outcome in (Outcome.NOT_SENT, Outcome.NO_ANSWER):
+                return
+            # Also if refused: the same message would only be refused again.
+            if isinstance(command, ShowRunningCost):
+                shown.cost, shown.cost_at = (command.cost, command.price_per_kwh), self._site.now
+            else:
+                shown.text = command.text
+
+
+def _count(name: str, screen: _Screen, kind: str, outcome: Outcome) -> None:
+    if outcome is Outcome.ACCEPTED:
+        del screen.refusals[kind]
+    elif outcome is not Outcome.NOT_SENT:
+        screen.refusals[kind] += 1
+        if not screen.takes(kind):
+            log.warning("display call keeps failing, so it is given up", charger=name, call=kind)
+
+
+def _running_cost(connector: Connector, session: Session, promise: Quote) -> ShowRunningCost:
+    meter, promised_kwh = session.meter, promise.request.energy_kwh
+    # Rounded down, so that counting on from here does not pass the price.
+    rate = math.floor(round(float(promise.price) / promised_kwh * 1e4, 6)) / 1e4
+    return ShowRunningCost(
+        transaction=session.transaction,
+        cost=float(money.share_of(promise.price, meter.delivered_kwh / promised_kwh)),
+        time=meter.at,
+        register_kwh=(meter.register_kwh or 0) / connector.config.energy_scale,
+        price_per_kwh=rate if meter.delivered_kwh < promised_kwh else 0,
+    )
+
+
+def _quote_text(site: Site, session: Session) -> str | None:
+    quote = session.offer or session.promise
+    if quote is None:
+        return _NO_OFFER.get(session.state)
+    zone, request = site.config.site.zone, quote.request
+    terms = (
+        f"{_kwh(request.energy_kwh)} by {datetime.fromtimestamp(request.departure, zone):%a %H:%M}"
+        f" for {quote.price} {site.config.site.currency}"
+    )
+    if quote is session.offer:
+        return f"Offer: {terms}. Accept by {datetime.fromtimestamp(quote.expires_at, zone):%H:%M}"
+    if session.shortfall:
+        return f"Accepted: {terms}. Expect {_kwh(session.shortfall.energy_kwh)} less"
+    return f"Accepted: {terms}"
+
+
+def _kwh(energy_kwh: float) -> str:
+    return f"{round(energy_kwh, 2):g} kWh"

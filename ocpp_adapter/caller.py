@@ -1,0 +1,123 @@
+"""Our calls to one charger: checked, one at a time, and a display's never ahead of another."""
+
+import asyncio
+import itertools
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+import structlog
+from websockets.exceptions import ConnectionClosed
+
+from ocpp_adapter import frames, schemas
+from ocpp_adapter.commands import Outcome
+from ocpp_adapter.dialect import Request
+from ocpp_adapter.frames import Call, Payload, Reply
+
+COURTESY_TIMEOUT_S = 10
+# A courtesy call times out at this age once another call waits. Not at once: a charger may drop
+# a call that arrives while it is busy, which would delay that call for far longer.
+COURTESY_GRACE_S = 0.25
+# In case it was dropped all the same.
+OVERTAKING_TIMEOUT_S = 3
+# After these, or an error that cannot be read, the call may have been half applied.
+_VAGUE_ERRORS = {"", "InternalError", "GenericError"}
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True, slots=True)
+class _Pending:
+    id: str
+    deadline: float
+    answered: asyncio.Future[Reply | None]
+    gives_way_at: float | None
+    """For a courtesy call. By the event loop's time, since a tick is too coarse."""
+
+
+class Caller:
+    def __init__(
+        self,
+        charger: str,
+        version: str,
+        send: Callable[[str], Awaitable[None]],
+        monotonic: Callable[[], float],
+    ) -> None:
+        self._charger = charger
+        self._version = version
+        self._send = send
+        self._monotonic = monotonic
+        self._turn = asyncio.Lock()
+        self._ids = itertools.count(1)
+        self._pending: _Pending | None = None
+        self._under_way = 0
+        self._closed = self._overtaking = False
+
+    async def call(self, request: Request, timeout_s: float) -> Payload | Outcome:
+        if (pending := self._pending) and pending.gives_way_at is not None:
+            asyncio.get_running_loop().call_at(pending.gives_way_at, self._overtake, pending)
+        return await self._call(request, timeout_s, None)
+
+    async def call_if_idle(self, request: Request) -> Payload | Outcome:
+        """A courtesy call: it joins no queue, and gives way to any call that comes after it."""
+        if self._under_way:
+            return Outcome.NOT_SENT
+        gives_way_at = asyncio.get_running_loop().time() + COURTESY_GRACE_S
+        return await self._call(request, COURTESY_TIMEOUT_S, gives_way_at)
+
+    def take(self, reply: Reply) -> bool:
+        """True if a call was waiting for this reply."""
+        if self._pending is None or self._pending.id != reply.id:
+            return False
+        self._resolve(reply)
+        return True
+
+    def tick(self, now: float) -> None:
+        if self._pending and now >= self._pending.deadline:
+            self._resolve(None)
+
+    def close(self) -> None:
+        self._closed = True
+        self._resolve(None)
+
+    async def _call(
+        self, request: Request, timeout_s: float, gives_way_at: float | None
+    ) -> Payload | Outcome:
+        call = Call(f"cq{next(self._ids)}", *request)
+        if problem := schemas.violation(call, self._version):
+            details = {"charger": self._charger, "action": call.action, "problem": problem}
+            log.error("an invalid call was withheld", **details)
+            return Outcome.REJECTED
+        self._under_way += 1
+        try:
+            async with self._turn:
+                if self._closed:
+                    return Outcome.NOT_SENT
+                reply = await self._exchange(call, timeout_s, gives_way_at)
+        finally:
+            self._under_way -= 1
+        if reply is None or reply.error_code in _VAGUE_ERRORS:
+            return Outcome.NO_ANSWER
+        return reply.payload if reply.error_code is None else Outcome.REJECTED
+
+    async def _exchange(
+        self, call: Call, timeout_s: float, gives_way_at: float | None
+    ) -> Reply | None:
+        if self._overtaking:
+            self._overtaking, timeout_s = False, min(timeout_s, OVERTAKING_TIMEOUT_S)
+        answered: asyncio.Future[Reply | None] = asyncio.get_running_loop().create_future()
+        self._pending = _Pending(call.id, self._monotonic() + timeout_s, answered, gives_way_at)
+        try:
+            await self._send(frames.call_frame(call))
+        except ConnectionClosed:
+            self._resolve(None)
+        return await answered
+
+    def _overtake(self, pending: _Pending) -> None:
+        if self._pending is pending:
+            self._overtaking = True
+            self._resolve(None)
+
+    def _resolve(self, reply: Reply | None) -> None:
+        if self._pending and not self._pending.answered.done():
+            self._pending.answered.set_result(reply)
+        self._pending = None
