@@ -8,6 +8,7 @@ import structlog
 
 from hardware_sim.car import Visit
 from hardware_sim.firmware import Firmware
+from hardware_sim.grid import LINES
 from hardware_sim.hardware import ChargerSpec, Hardware, Outlet, Transaction, World
 from hardware_sim.messages import Call, Note, Ocpp16, Ocpp201
 from hardware_sim.profiles import TRANSACTION, Json
@@ -209,7 +210,6 @@ class SimCharger:
             habits.meter_dropouts and periodic and transaction.sequence % _DROPOUT_EVERY == 0
         )
         in_full = periodic and not habits.samples_energy_only
-        phases = range(self.spec.phases if in_full else 0)
         self.queue.append(
             Note(
                 stage=stage,
@@ -222,12 +222,19 @@ class SimCharger:
                 tag=tag,
                 register_wh=0 if drops_out else int(outlet.register_kwh * 1000),
                 power_w=outlet.power_kw * 1000 if in_full else None,
-                currents_a=tuple(outlet.current_a * (phase < outlet.phases) for phase in phases),
+                currents_a=self._sampled_currents_a(outlet) if in_full else {},
                 reason=reason,
             )
         )
         transaction.sequence += 1
         self._sampled[outlet] = (self._world.now(), self._status(outlet))
+
+    def _sampled_currents_a(self, outlet: Outlet) -> dict[str | None, float]:
+        if outlet.phase_currents_a is None:
+            return {None: outlet.current_a}
+        if self.spec.habits.samples_total_current:
+            return {None: sum(outlet.phase_currents_a)}
+        return dict(zip(LINES[: self.spec.phases], outlet.phase_currents_a, strict=False))
 
     def _status(self, outlet: Outlet) -> str:
         if outlet.transaction is None:

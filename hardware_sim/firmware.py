@@ -46,9 +46,9 @@ class Firmware:
         if habits.hides_settings:
             return {}
         if spec.version == "2.0.1":
-            units = ",".join(habits.rate_units)
+            units = ",".join(spec.rate_units)
             return {"RateUnit": units, "PeriodsPerSchedule": str(habits.max_periods)}
-        names = ",".join({"A": "Current", "W": "Power"}[unit] for unit in habits.rate_units)
+        names = ",".join({"A": "Current", "W": "Power"}[unit] for unit in spec.rate_units)
         return {
             "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
             "NumberOfConnectors": str(spec.connectors),
@@ -87,8 +87,9 @@ class Firmware:
     def _set_profile(self, call: Json) -> Json:
         connector = call["evseId"] if "evseId" in call else call["connectorId"]
         fields = call.get("csChargingProfiles") or call["chargingProfile"]
+        spec = self._hardware.spec
         try:
-            profile = Profile.read(connector, fields, self._hardware.spec.voltage)
+            profile = Profile.read(connector, fields, spec.voltage, dc=spec.is_dc)
         except (ValueError, ZeroDivisionError):
             return _status(False)
         return _status(self._hardware.install(profile))

@@ -27,6 +27,8 @@ class Habits:
     repeats_messages: bool = False
     meter_dropouts: bool = False
     samples_energy_only: bool = False
+    samples_total_current: bool = False
+    """One current with no phase named, which is the sum of its phases."""
 
 
 FAULTS = {
@@ -52,4 +54,5 @@ FAULTS = {
     "repeats-messages": Habits(repeats_messages=True),
     "meter-dropouts": Habits(meter_dropouts=True),
     "energy-only": Habits(samples_energy_only=True),
+    "total-current": Habits(samples_total_current=True),
 }

@@ -1,10 +1,11 @@
 """The electrical side of chargers and of their site, which goes on with or without a link."""
 
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 
 from hardware_sim.car import Visit
+from hardware_sim.grid import LINES, Load, Meter, Triple, load_of, total
 from hardware_sim.habits import Habits
 from hardware_sim.profiles import MAXIMUM, TRANSACTION, Profile, Profiles
 
@@ -22,7 +23,29 @@ class ChargerSpec:
     phases: int = 1
     max_current_a: float = 32
     voltage: float = 230
+    """Across each of its phases."""
+    wiring: tuple[str, ...] = ()
+    """What is behind each of its phases, such as "L2" or "L1-L2". By default L1, L2 and L3."""
+    circuit: str | None = None
+    supply_current_a: float = math.inf
+    supply_kw: float = math.inf
+    max_power_kw: float | None = None
+    """Makes it a DC charger, which gives this much at each connector and has three phases."""
+    min_power_kw: float = 0
+    efficiency: float = 1
     habits: Habits = field(default_factory=Habits)
+
+    @property
+    def is_dc(self) -> bool:
+        return self.max_power_kw is not None
+
+    @property
+    def rate_units(self) -> tuple[str, ...]:
+        return ("W",) if self.is_dc else self.habits.rate_units
+
+    @property
+    def rating_kw(self) -> float:
+        return self.max_power_kw or self.max_current_a * self.voltage * self.phases / 1000
 
 
 @dataclass(kw_only=True, eq=False)
@@ -43,8 +66,12 @@ class Outlet:
     transaction: Transaction | None = None
     offered_a: float = 0.0
     current_a: float = 0.0
+    """On each phase that the car uses, or in a DC cable."""
     phases: int = 1
+    phase_currents_a: Triple | None = None
+    """By the charger's own numbering of its phases. None for DC."""
     power_kw: float = 0.0
+    """What the car gets, and what the register counts."""
 
 
 class Hardware:
@@ -53,11 +80,16 @@ class Hardware:
         self.outlets = [Outlet(number) for number in range(1, spec.connectors + 1)]
         self.profiles = Profiles()
         self.profile_writes = 0
+        self.load = Load()
+        self.supply = Meter(
+            id=spec.id, max_current_a=spec.supply_current_a, capacity_kw=spec.supply_kw
+        )
+        """It does not share this among its connectors by itself, so a controller must."""
 
     def install(self, profile: Profile) -> bool:
         """Whether the charger answers Accepted."""
         habits = self.spec.habits
-        if profile.unit not in habits.rate_units:
+        if profile.unit not in self.spec.rate_units:
             return habits.ignores_other_units
         if not self._is_acceptable(profile):
             return False
@@ -71,31 +103,52 @@ class Hardware:
 
     def update(self, time: float) -> float:
         """Set each outlet's current for this instant. Returns when a limit next changes."""
-        spec, habits = self.spec, self.spec.habits
-        own_time, next_change = time + habits.clock_offset_s, math.inf
+        spec, offset_s = self.spec, self.spec.habits.clock_offset_s
+        own_time, next_change, loads = time + offset_s, math.inf, []
         running = sum(1 for outlet in self.outlets if outlet.transaction)
         for outlet in self.outlets:
             transaction, limit_a = outlet.transaction, 0.0
             if transaction and transaction.authorized:
-                began = transaction.began + habits.clock_offset_s
+                began = transaction.began + offset_s
                 limit_a = min(
                     self.profiles.connector_limit_a(outlet.number, own_time, began),
                     self.profiles.charger_limit_a(own_time, began) / running,
-                    spec.max_current_a,
                 )
                 next_change = min(next_change, self.profiles.next_change(own_time, began))
-                if habits.loses_limit_on_resume and limit_a and not outlet.offered_a:
+                if spec.habits.loses_limit_on_resume and limit_a and not outlet.offered_a:
                     transaction.resumed_unlimited = True
                 if transaction.resumed_unlimited:
-                    limit_a = spec.max_current_a
-            if habits.current_steps_a:
-                limit_a = max((a for a in habits.current_steps_a if a <= limit_a), default=0.0)
-            outlet.offered_a = limit_a if limit_a >= MIN_CURRENT_A else 0.0
-            car = outlet.visit.car if outlet.visit else None
-            outlet.current_a = car.current_a(outlet.offered_a) if car else 0.0
-            outlet.phases = min(car.phases, spec.phases) if car else spec.phases
-            outlet.power_kw = outlet.current_a * spec.voltage * outlet.phases / 1000
-        return next_change - habits.clock_offset_s
+                    limit_a = math.inf
+            (self._feed_dc if spec.is_dc else self._feed_ac)(outlet, limit_a)
+            if outlet.power_kw:
+                wiring = spec.wiring[: outlet.phases] or LINES[: outlet.phases]
+                loads.append(load_of(outlet.power_kw / spec.efficiency, wiring, spec.voltage))
+        self.load = total(loads)
+        self.supply.measure(self.load)
+        return next_change - offset_s
+
+    def _feed_ac(self, outlet: Outlet, limit_a: float) -> None:
+        spec, car = self.spec, outlet.visit and outlet.visit.car
+        limit_a = min(limit_a, spec.max_current_a)
+        if steps_a := spec.habits.current_steps_a:
+            limit_a = max((a for a in steps_a if a <= limit_a), default=0.0)
+        outlet.offered_a = limit_a if limit_a >= MIN_CURRENT_A else 0.0
+        outlet.current_a = car.current_a(outlet.offered_a) if car else 0.0
+        outlet.phases = min(car.phases, spec.phases) if car else spec.phases
+        outlet.power_kw = outlet.current_a * spec.voltage * outlet.phases / 1000
+        l1, l2, l3 = (outlet.current_a * (phase < outlet.phases) for phase in range(3))
+        outlet.phase_currents_a = (l1, l2, l3)
+
+    def _feed_dc(self, outlet: Outlet, limit_a: float) -> None:
+        """The limit holds at the car's side, so the loss comes on top of it at the grid's."""
+        spec, car = self.spec, outlet.visit and outlet.visit.car
+        offered_kw = min(limit_a * spec.voltage / 1000, spec.max_power_kw or 0.0)
+        if offered_kw < spec.min_power_kw - 1e-9:
+            offered_kw = 0.0
+        amps_a_kw = 1000 / (car.battery_v if car else spec.voltage)
+        outlet.power_kw = car.dc_power_kw(offered_kw) if car else 0.0
+        outlet.offered_a, outlet.current_a = offered_kw * amps_a_kw, outlet.power_kw * amps_a_kw
+        outlet.phases = len(LINES)
 
     def run(self, seconds: float) -> None:
         for outlet in self.outlets:
@@ -121,18 +174,52 @@ class Hardware:
 
 
 class World:
-    """All the chargers of a site, and the meter at its grid connection."""
+    """All the chargers of a site, the building beside them, and a meter at each point between."""
 
-    def __init__(self, now: Callable[[], float]) -> None:
+    def __init__(
+        self, now: Callable[[], float], circuits: Iterable[Meter] = (), voltage: float = 230
+    ) -> None:
+        """`voltage` is what the building's loads see, from a line to neutral."""
         self.now = now
         self.chargers: list[Hardware] = []
-        self.power_kw = self.peak_kw = 0.0
+        self.circuits = {circuit.id: circuit for circuit in circuits}
+        self.site = Meter(id="chargers")
+        self.grid = Meter(id="connection")
+        """The building and the chargers together."""
+        self.building = Load()
         self.violations: list[str] = []
         """Frames from the central system that broke a schema."""
         self.after_call: Callable[[], Awaitable[None]] | None = None
         """Lets a conductor finish what one call set off before the next, for a repeatable run."""
+        self._voltage = voltage
         self._time = now()
         self._next_change = math.inf
+
+    @property
+    def power_kw(self) -> float:
+        return self.site.power_kw
+
+    @property
+    def peak_kw(self) -> float:
+        return self.site.peak_kw
+
+    @peak_kw.setter
+    def peak_kw(self, power_kw: float) -> None:
+        self.site.peak_kw = power_kw
+
+    def overloads(self) -> list[str]:
+        """Of what only chargers load. The building can overload `grid` by itself."""
+        meters = (self.site, *self.circuits.values(), *(c.supply for c in self.chargers))
+        return [overload for meter in meters for overload in meter.overloads()]
+
+    def set_building_load(self, lines_kw: Triple) -> None:
+        """The building's own load on each line from now on. Generation is negative."""
+        self.catch_up()
+        self.building = total(
+            load_of(power_kw, (line,), self._voltage)
+            for line, power_kw in zip(LINES, lines_kw, strict=True)
+        )
+        self.refresh()
 
     def catch_up(self) -> None:
         """Let the time since the last call pass. Call it before changing anything."""
@@ -150,5 +237,14 @@ class World:
         """Call it after each change, so that even an overload of no duration shows in the peak."""
         changes = (charger.update(self._time) for charger in self.chargers)
         self._next_change = min(changes, default=math.inf)
-        self.power_kw = sum(o.power_kw for charger in self.chargers for o in charger.outlets)
-        self.peak_kw = max(self.peak_kw, self.power_kw)
+        behind: dict[str, list[Load]] = {name: [] for name in self.circuits}
+        for charger in self.chargers:
+            name = charger.spec.circuit
+            while name is not None:
+                behind[name].append(charger.load)
+                name = self.circuits[name].parent
+        for name, loads in behind.items():
+            self.circuits[name].measure(total(loads))
+        load = total(charger.load for charger in self.chargers)
+        self.site.measure(load)
+        self.grid.measure(total((load, self.building)))

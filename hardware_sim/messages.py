@@ -1,5 +1,6 @@
 """What a charger says, in each version's words."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -28,7 +29,8 @@ class Note:
     tag: str
     register_wh: int
     power_w: float | None
-    currents_a: tuple[float, ...]
+    currents_a: dict[str | None, float]
+    """By phase, or under None where the charger names none."""
     reason: str
 
 
@@ -40,10 +42,9 @@ def _samples(note: Note) -> list[tuple[float, str, Json]]:
     samples = [(float(note.register_wh), "Wh", {"measurand": "Energy.Active.Import.Register"})]
     if note.power_w is not None:
         samples.append((round(note.power_w, 1), "W", {"measurand": "Power.Active.Import"}))
-    for phase, current_a in enumerate(note.currents_a, start=1):
-        samples.append(
-            (round(current_a, 2), "A", {"measurand": "Current.Import", "phase": f"L{phase}"})
-        )
+    for phase, current_a in note.currents_a.items():
+        where = {"phase": phase} if phase else {}
+        samples.append((round(current_a, 2), "A", {"measurand": "Current.Import"} | where))
     return samples
 
 
@@ -129,15 +130,20 @@ class Ocpp201:
 
     def needs(self, connector: int, visit: Visit, spec: ChargerSpec) -> Call:
         car = visit.car
-        parameters = {
-            "energyAmount": round((visit.energy_kwh - car.received_kwh) * 1000),
-            "evMinCurrent": round(car.min_current_a),
-            "evMaxCurrent": int(car.max_current_a),
-            "evMaxVoltage": round(spec.voltage),
-        }
-        needs = {
-            "requestedEnergyTransfer": _TRANSFERS[min(car.phases, spec.phases)],
-            "departureTime": stamp(visit.departure),
-            "acChargingParameters": parameters,
-        }
+        energy = {"energyAmount": round((visit.energy_kwh - car.received_kwh) * 1000)}
+        needs: Json = {"departureTime": stamp(visit.departure)}
+        if spec.is_dc:
+            needs["requestedEnergyTransfer"] = "DC"
+            needs["dcChargingParameters"] = energy | {
+                "evMaxCurrent": math.ceil(car.max_dc_kw * 1000 / car.battery_v),
+                "evMaxVoltage": round(car.battery_v),
+                "evMaxPower": int(car.max_dc_kw * 1000),
+            }
+        else:
+            needs["requestedEnergyTransfer"] = _TRANSFERS[min(car.phases, spec.phases)]
+            needs["acChargingParameters"] = energy | {
+                "evMinCurrent": round(car.min_current_a),
+                "evMaxCurrent": int(car.max_current_a),
+                "evMaxVoltage": round(spec.voltage),
+            }
         return "NotifyEVChargingNeeds", {"evseId": connector, "chargingNeeds": needs}

@@ -40,8 +40,8 @@ class Profile:
     valid_to: float
 
     @classmethod
-    def read(cls, connector: int, fields: Json, voltage: float) -> "Profile":
-        """From either version's chargingProfile."""
+    def read(cls, connector: int, fields: Json, voltage: float, *, dc: bool = False) -> "Profile":
+        """From either version's chargingProfile. For `dc`, amps are watts over `voltage`."""
         schedule = fields["chargingSchedule"]
         schedule = schedule[0] if isinstance(schedule, list) else schedule
         periods, unit = schedule["chargingSchedulePeriod"], schedule["chargingRateUnit"]
@@ -58,7 +58,7 @@ class Profile:
             # Watts are the total over numberPhases, which is 3 unless it is given.
             limits_a=tuple(
                 float(period["limit"])
-                / (1 if unit == "A" else voltage * period.get("numberPhases", 3))
+                / (1 if unit == "A" else voltage * (1 if dc else period.get("numberPhases", 3)))
                 for period in periods
             ),
             duration_s=schedule.get("duration", math.inf),
