@@ -12,7 +12,7 @@ from controller.backtest.log import LoggedSession
 from controller.config.model import Config, PricingConfig
 from controller.pricing.curve import Floats
 from controller.slots import SlotGrid
-from controller.tariffs import TimeOfUse
+from controller.tariffs import Tariff
 
 DEFAULT_CURRENT_A = 32
 VALUE_NOISE = 0.15
@@ -70,7 +70,7 @@ def days_of(sessions: list[LoggedSession], config: Config) -> list[Day]:
     """A value that the log lacks is NaN until `with_values` draws it."""
     site, rate_kw = config.site, default_rate_kw(config)
     grid = SlotGrid.local(site.slot_minutes, site.zone, sessions[0].arrival.timestamp())
-    tariff = TimeOfUse(config.tariff, site.zone, grid)
+    tariff = Tariff(config.tariff, site.zone, grid)
     longest = math.ceil(config.pricing.max_stay_hours * 3600 / grid.slot_s)
     by_date: dict[date, list[LoggedSession]] = defaultdict(list)
     for session in sessions:

@@ -1,15 +1,18 @@
 """One charger's entry: its rating, its login and its quirks."""
 
 import math
+import re
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from controller.config.presets import PRESETS
 from controller.config.values import (
     Amps,
+    CircuitAmps,
     Count,
+    Kilowatts,
     Name,
     Number,
     Positive,
@@ -17,6 +20,20 @@ from controller.config.values import (
     ZoneName,
     suggestion,
 )
+
+ALL_LINES = (0, 1, 2)
+_DC_LEVELS = 32
+_AC_KEYS = (
+    *("phases", "max_current_a", "min_current_a", "fallback_current_a"),
+    *("current_step_a", "current_steps_a"),
+)
+
+
+def _lines(value: Any) -> str:
+    text = re.sub(r"\s", "", str(value)).upper().removesuffix("-N")
+    if not re.fullmatch(r"L([123])(-L(?!\1)[123])?", text):
+        raise ValueError(f'"{value}" is not "L1", "L2", "L3", or two of them as in "L1-L2"')
+    return text
 
 
 class ChargerConfig(Section):
@@ -30,6 +47,14 @@ class ChargerConfig(Section):
     max_current_a: Amps = 32
     min_current_a: Amps = 6
     fallback_current_a: Annotated[Number, Field(ge=0)] = 0
+    max_power_kw: Annotated[Number, Field(ge=1, le=4000)] | None = None
+    min_power_kw: Kilowatts = 5
+    efficiency: Annotated[Number, Field(ge=0.5, le=1)] = 1
+
+    circuit: Name | None = None
+    wiring: tuple[Annotated[str, BeforeValidator(_lines)], ...] | None = None
+    supply_current_a: CircuitAmps | None = None
+    supply_kw: Kilowatts | None = None
 
     preset: str | None = None
     ocpp_version: Literal["1.6", "2.0.1"] | None = None
@@ -61,6 +86,31 @@ class ChargerConfig(Section):
         return tuple(level / 10 for level in sorted(tenths) if lowest <= level <= highest)
 
     @property
+    def is_dc(self) -> bool:
+        return self.max_power_kw is not None
+
+    @property
+    def lines(self) -> tuple[tuple[int, ...], ...]:
+        """For each of its phases, the grid lines that it may load, from 0."""
+        if self.wiring is None:
+            return (ALL_LINES,) * self.phases
+        return tuple(tuple(int(line[1]) - 1 for line in p.split("-")) for p in self.wiring)
+
+    def in_amps(self, voltage: float) -> Self:
+        """A DC charger as the three-phase currents that carry its output at this voltage."""
+        if self.max_power_kw is None:
+            return self
+        highest = math.floor(round(self.max_power_kw * 10_000 / (3 * voltage), 6))
+        lowest = min(math.ceil(self.min_power_kw * 10_000 / (3 * voltage)), highest)
+        step = max(math.ceil((highest - lowest) / _DC_LEVELS), 1)
+        levels_a = tuple(tenths / 10 for tenths in (*range(lowest, highest, step), highest))
+        currents = {"min_current_a": levels_a[0], "max_current_a": levels_a[-1]}
+        # `levels_a` too, since the copy would keep the cached one.
+        return self.model_copy(
+            update=currents | {"current_steps_a": levels_a, "levels_a": levels_a}
+        )
+
+    @property
     def default_a(self) -> float:
         """The limit of its default profile: what a car gets before the controller speaks."""
         lowest = 0.0 if self.can_pause else self.levels_a[0]
@@ -75,6 +125,21 @@ class ChargerConfig(Section):
     def reserved_a(self) -> float:
         """What is set aside for each of its connectors at all times."""
         return self.default_a if self.can_be_held else self.max_current_a
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_dc_defaults(cls, entry: Any) -> Any:
+        if not isinstance(entry, dict):
+            return entry
+        if "max_power_kw" not in entry:
+            if "min_power_kw" in entry:
+                raise ValueError("min_power_kw is for a DC charger. Add max_power_kw")
+            return entry
+        if key := next((key for key in _AC_KEYS if key in entry), None):
+            raise ValueError(f"max_power_kw makes it a DC charger, which has no {key}. Remove one")
+        if entry.get("rate_unit", "W") != "W":
+            raise ValueError("a DC charger is limited in watts. Remove rate_unit")
+        return {"phases": 3, "rate_unit": "W", "efficiency": 0.94} | entry
 
     @model_validator(mode="before")
     @classmethod
@@ -99,4 +164,17 @@ class ChargerConfig(Section):
         fallback_a = self.fallback_current_a
         if fallback_a and not self.levels_a[0] <= fallback_a <= self.max_current_a:
             raise ValueError("fallback_current_a should be 0, or min_current_a to max_current_a")
+        return self
+
+    @model_validator(mode="after")
+    def _wiring_agrees(self) -> Self:
+        if "min_power_kw" in self.model_fields_set and self.min_power_kw > (self.max_power_kw or 0):
+            raise ValueError("min_power_kw is above max_power_kw. Lower it")
+        if self.wiring is None:
+            return self
+        if len(self.wiring) != self.phases:
+            raise ValueError(f"wiring should name one grid phase for each of its {self.phases}")
+        lines = [line for phase in self.lines for line in phase]
+        if len(set(lines)) < len(lines):
+            raise ValueError("wiring names a grid phase twice. Name each once")
         return self

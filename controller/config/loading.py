@@ -22,6 +22,7 @@ MAX_CONFIG_MIB = 4
 MAX_CURVE_MIB = 1
 _MAX_PROBLEMS = 20
 _CREDENTIALS = "$CREDENTIALS_DIRECTORY"
+_SECRETS = {"chargers": "password", "mqtt": "password", "web": "operator_password"}
 _FIXES = {
     "missing": "is missing. Add it",
     "string_type": "should be text. Put it in double quotes",
@@ -118,10 +119,11 @@ def _resolve_files(document: Table, path: Path) -> None:
         site.setdefault("state_dir", os.environ.get("STATE_DIRECTORY", "state").split(":")[0])
     for name, table in _tables(document):
         for key, value in table.items():
-            if key.endswith(("_file", "_dir")) and isinstance(value, str):
+            if (key == "file" or key.endswith(("_file", "_dir"))) and isinstance(value, str):
                 table[key] = _anchor(value, path)
-        if name.startswith(("chargers", "mqtt")) and "password_file" in table:
-            table["password"] = _read_password(table, f"{path}: {name}.password_file")
+        secret = _SECRETS.get(name.partition("[")[0])
+        if secret and f"{secret}_file" in table:
+            table[secret] = _read_password(table, secret, f"{path}: {name}.{secret}_file")
 
 
 def _tables(parent: Table, prefix: str = "") -> Iterator[tuple[str, Table]]:
@@ -141,10 +143,10 @@ def _anchor(value: str, path: Path) -> Path:
     return path.absolute().parent / value
 
 
-def _read_password(table: Table, place: str) -> str:
-    file = table.pop("password_file")
-    if "password" in table:
-        raise InputError(f"{place}: password is set too. Keep one of them.")
+def _read_password(table: Table, key: str, place: str) -> str:
+    file = table.pop(f"{key}_file")
+    if key in table:
+        raise InputError(f"{place}: {key} is set too. Keep one of them.")
     if not isinstance(file, Path):
         raise InputError(f"{place}: should be a path in double quotes.")
     with naming_file(place):
@@ -179,4 +181,4 @@ def _keys_at(location: Sequence[int | str]) -> list[str]:
                 if isinstance(option, type) and issubclass(option, BaseModel)
             )
     keys = [field.alias or name for name, field in section.model_fields.items()]
-    return [*keys, "password_file"] if "password" in keys else keys
+    return [*keys, *(f"{key}_file" for key in keys if key in _SECRETS.values())]

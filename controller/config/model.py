@@ -7,26 +7,27 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from controller.config.building import BuildingConfig
 from controller.config.charger import ChargerConfig
+from controller.config.circuit import CircuitConfig, upstream
 from controller.config.curve_file import CurveFile
+from controller.config.mqtt import MqttConfig as MqttConfig
+from controller.config.tariff import TariffConfig
 from controller.config.values import (
-    MINUTES_A_DAY,
     Amps,
     Count,
     Currency,
-    MinuteOfDay,
-    Month,
+    Kilowatts,
     Name,
     Number,
     Port,
     Positive,
-    Price,
     Section,
-    Weekday,
     ZoneName,
 )
+from controller.config.web import WebConfig
 
 MAX_SLOTS_A_STAY = 2016
 MAX_ALPHA = 50
@@ -40,10 +41,11 @@ class SiteConfig(Section):
     id: Name
     timezone: ZoneName
     currency: Currency
-    capacity_kw: Annotated[Number, Field(ge=0.1, le=1e6)]
+    capacity_kw: Kilowatts
     voltage: Annotated[Number, Field(ge=90, le=1000)] = 230
     slot_minutes: Count = 15
     state_dir: Path = Path("state")
+    retention_days: Annotated[Count, Field(ge=1, le=36_500)] | None = None
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -68,6 +70,7 @@ class PricingConfig(Section):
     quote_ttl_s: Annotated[Count, Field(ge=1, le=3600)] = 300
     max_pauses: Annotated[Count, Field(ge=0, le=100)] = 3
     opening_charge_s: Annotated[Count, Field(ge=0, le=900)] = 0
+    hold_schedules: bool = False
 
     @field_validator("alpha", mode="before")
     @classmethod
@@ -86,30 +89,6 @@ class PricingConfig(Section):
         return self
 
 
-class TariffPeriod(Section):
-    start: MinuteOfDay = Field(alias="from")
-    end: MinuteOfDay = Field(alias="to")
-    price_per_kwh: Price
-    days: Annotated[tuple[Weekday, ...], Field(min_length=1)] = tuple(range(7))
-    months: Annotated[tuple[Month, ...], Field(min_length=1)] = tuple(range(1, 13))
-
-    @model_validator(mode="after")
-    def _has_a_length(self) -> Self:
-        if self.start in (self.end, MINUTES_A_DAY):
-            raise ValueError('from and to leave no time. For a whole day, use "00:00" to "24:00"')
-        return self
-
-
-class TariffConfig(Section):
-    price_per_kwh: Price
-    periods: Annotated[tuple[TariffPeriod, ...], Field(max_length=500)] = ()
-
-    @property
-    def prices(self) -> list[float]:
-        """Each price that the tariff names."""
-        return [self.price_per_kwh, *(period.price_per_kwh for period in self.periods)]
-
-
 class DefaultsConfig(Section):
     energy_kwh: EnergyKwh = 10
     stay_hours: Hours = 6
@@ -118,6 +97,7 @@ class DefaultsConfig(Section):
 
 class DriverConfig(Section):
     tag: Name = Field(repr=False)
+    name: Name | None = None
     energy_kwh: EnergyKwh | None = None
     stay_hours: Hours | None = None
     max_price_per_kwh: PriceLimit | None = None
@@ -150,35 +130,6 @@ class OcppConfig(Section):
         return self
 
 
-class MqttConfig(Section):
-    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
-    port: Port = 1883
-    username: str | None = None
-    password: SecretStr | None = None
-    tls: bool = False
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
-
-    @model_validator(mode="after")
-    def _login_is_complete(self) -> Self:
-        if self.password and not self.username:
-            raise ValueError("a password needs a username. Add it")
-        if (self.ca_file or self.cert_file) and not self.tls:
-            raise ValueError("certificates have no effect without TLS. Set tls = true")
-        if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs cert_file. Add it")
-        return self
-
-
-class WebConfig(Section):
-    """Read so that one file serves every release. This one has no web server, and says so."""
-
-    host: str = "127.0.0.1"
-    port: Port = 8080
-    operator_password: SecretStr | None = None
-
-
 class Config(Section):
     site: SiteConfig
     pricing: PricingConfig
@@ -187,12 +138,37 @@ class Config(Section):
     drivers: tuple[DriverConfig, ...] = ()
     ocpp: OcppConfig = OcppConfig()
     chargers: tuple[ChargerConfig, ...] = ()
+    circuits: tuple[CircuitConfig, ...] = ()
+    building: BuildingConfig = BuildingConfig()
     mqtt: MqttConfig | None = None
     web: WebConfig | None = None
 
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
+    @field_validator("chargers")
+    @classmethod
+    def _rated_in_amps(
+        cls, chargers: tuple[ChargerConfig, ...], info: ValidationInfo
+    ) -> tuple[ChargerConfig, ...]:
+        site = info.data.get("site")
+        return tuple(entry.in_amps(site.voltage) for entry in chargers) if site else chargers
+
+    @model_validator(mode="after")
+    def _circuits_form_a_tree(self) -> Self:
+        if name := _repeated(entry.id for entry in self.circuits):
+            raise ValueError(f'circuits: the id "{name}" is used twice. Rename one')
+        by_id = {entry.id: entry for entry in self.circuits}
+        places = {f"circuits[{n}].parent": c.id for n, c in enumerate(self.circuits, start=1)} | {
+            f"chargers[{n}].circuit": c.circuit for n, c in enumerate(self.chargers, start=1)
+        }
+        for place, name in places.items():
+            try:
+                upstream(name, by_id)
+            except ValueError as error:
+                raise ValueError(f"{place}: {error}") from None
+        return self
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
@@ -205,6 +181,8 @@ class Config(Section):
             raise ValueError(f'chargers: the id "{charger}" is used twice. Rename one')
         if tag := _repeated(entry.tag.upper() for entry in self.drivers):
             raise ValueError(f'drivers: a tag ending in "{tag[-2:]}" is listed twice. Remove one')
+        if self.building.meter and not self.mqtt:
+            raise ValueError("building.meter is read from the broker. Add an [mqtt] section")
         for number, entry in enumerate(self.chargers, start=1):
             if problem := self._login_problem(entry):
                 raise ValueError(f'chargers[{number}] ("{entry.id}"): {problem}')

@@ -13,7 +13,7 @@ from controller.station.envelope import Envelope
 from controller.station.ledger import Ledger
 from controller.station.schedule import IDLE
 from controller.station.session import Session
-from controller.tariffs import TimeOfUse
+from controller.tariffs import Tariff
 
 LAZY_SAVE_S = 30
 
@@ -26,7 +26,7 @@ class Site:
         self.history = history
         self.now = now
         self.grid = SlotGrid.local(config.site.slot_minutes, config.site.zone, now)
-        self.tariff = TimeOfUse(config.tariff, config.site.zone, self.grid)
+        self.tariff = Tariff(config.tariff, config.site.zone, self.grid)
         self.policy, self.curve = policy, policy.curve
         self.drivers = {driver.tag.upper(): driver for driver in config.drivers}
         self.max_stay_s = math.ceil(config.pricing.max_stay_hours * 3600)

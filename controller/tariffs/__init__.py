@@ -1,5 +1,5 @@
 """Energy prices by slot."""
 
-from controller.tariffs.time_of_use import TimeOfUse
+from controller.tariffs.tariff import PriceRow, Tariff
 
-__all__ = ["TimeOfUse"]
+__all__ = ["PriceRow", "Tariff"]

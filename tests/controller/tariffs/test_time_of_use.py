@@ -3,16 +3,16 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from controller.config.model import TariffConfig
+from controller.config.tariff import TariffConfig
 from controller.slots import SlotGrid, iso
-from controller.tariffs import TimeOfUse
+from controller.tariffs import Tariff
 
 
 def prices(periods, start, count, zone="Europe/Berlin", minutes=60):
     instant = datetime.fromisoformat(start).timestamp()
     grid = SlotGrid.local(minutes, ZoneInfo(zone), instant)
     config = TariffConfig.model_validate({"price_per_kwh": 1, "periods": periods})
-    return TimeOfUse(config, ZoneInfo(zone), grid).prices(grid.index(instant), count).tolist()
+    return Tariff(config, ZoneInfo(zone), grid).prices(grid.index(instant), count).tolist()
 
 
 def period(start, end, price, **rest):
