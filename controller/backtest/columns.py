@@ -1,13 +1,12 @@
 """Which column holds what: by the user's mapping, or by its name and its contents."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from datetime import UTC
 from enum import Enum, auto
 
-from controller.backtest import cells
-from controller.backtest.tables import Table
+from controller.textfile import cells
+from controller.textfile.tables import Table, words
 
 # A role has one column, or for a moment its date and its time.
 Columns = dict[str, tuple[int, ...]]
@@ -53,16 +52,6 @@ class _Kind(Enum):
     DATE = auto()
     TIME = auto()
     OTHER = auto()
-
-
-def words(title: str) -> str:
-    """A title as lower-case words: `kWhDelivered` is `kwh delivered`."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", title) if not unicodedata.combining(c))
-    plain = re.sub(
-        "(kwh|kWh|KWh|KWH|MWh|Wh|kW|UTC|GMT)(?![a-z])", lambda m: f" {m[0].lower()} ", plain
-    )
-    joined = " ".join(re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)).lower()
-    return re.sub(r"\b([km]) ?w ?h\b", r"\1wh", joined)
 
 
 def recognise(table: Table, mapping: Mapping[str, str]) -> Columns | None:

@@ -2,17 +2,20 @@
 
 import re
 import statistics
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
+from typing import Any
 
-from controller.backtest import cells, columns, tables
-from controller.backtest.cells import DateOrder
-from controller.backtest.tables import Row, Table
+from controller.backtest import columns
 from controller.errors import InputError
+from controller.textfile import cells, tables
+from controller.textfile.cells import DateOrder
+from controller.textfile.tables import Row, Table
 
+MAX_LOG_MIB = 256
 MAX_STAY_DAYS = 31
 MAX_ENERGY_KWH = 10_000
 _TYPICAL_KWH_AT_MOST = 700
@@ -51,7 +54,9 @@ def read_log(
     order: DateOrder | None = None,
 ) -> SessionLog:
     """Times with no offset are in `zone`. `mapping` gives a column's title for some roles."""
-    found = tables.find_table(path, lambda table: columns.recognise(table, mapping or {}))
+    found = tables.find_table(
+        path, lambda table: columns.recognise(table, mapping or {}), MAX_LOG_MIB, _json_lines
+    )
     if isinstance(found, list):
         raise InputError(
             f"{path}: found no columns for arrival, departure and energy among: "
@@ -77,6 +82,23 @@ def read_log(
     return log
 
 
+def _json_lines(path: Path, text: str) -> Iterator[list[Any]]:
+    document = tables.parse_json(path, text)
+    lists = document.values() if isinstance(document, dict) else [document]
+    items = max((found for found in lists if isinstance(found, list)), key=len, default=[])
+    records = [_flattened(item) if isinstance(item, dict) else {"": "no object"} for item in items]
+    return tables.record_lines(path, records)
+
+
+def _flattened(item: dict[str, Any]) -> dict[str, Any]:
+    """ACN keeps what a driver stated in a list of edits, of which the first was the request."""
+    inputs = item.get("userInputs")
+    stated = (
+        inputs[0] if isinstance(inputs, list) and inputs and isinstance(inputs[0], dict) else {}
+    )
+    return {k: v for k, v in (stated | item).items() if not isinstance(v, list | dict)}
+
+
 class _RowReader:
     def __init__(
         self,
@@ -89,7 +111,7 @@ class _RowReader:
     ) -> None:
         self._roles = roles
         self._width = len(table.header)
-        names = {role: columns.words(table.header[at[0]]).split() for role, at in roles.items()}
+        names = {role: tables.words(table.header[at[0]]).split() for role, at in roles.items()}
         self._zones = {r: UTC if {"utc", "gmt"} & set(name) else zone for r, name in names.items()}
         for role, (at, *_) in roles.items():
             if table.header.count(table.header[at]) > 1:

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import pytest
 from openpyxl import Workbook
 
-from controller.backtest.cells import DateOrder
 from controller.backtest.log import read_log
 from controller.errors import InputError
+from controller.textfile.cells import DateOrder
 
 HEADER = "arrival,departure,energy_kwh\n"
 CLEAN = HEADER + "2030-01-17T09:00:00+01:00,2030-01-17T17:30:00+01:00,12.5\n"

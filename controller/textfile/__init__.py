@@ -14,17 +14,27 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS = "chargequote.windows"
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WINDOWS, _as_windows_text)
 
 
 def read_text(path: Path, max_mib: int, *, lossy: bool = False) -> str:
     """Read a file, gzipped or not, in the encoding that it marks, with plain line ends.
 
-    `lossy` is for callers that use only the ASCII in a file, and so need not know its code page.
+    `lossy` reads what is not valid as Windows-1252. It is for callers that use little but the
+    ASCII in a file, and so need not know its code page.
     """
     data = _read_bytes(path, max_mib)
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding, "replace" if lossy else "strict")
+        text = data.decode(encoding, _WINDOWS if lossy else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not valid text. Save it as UTF-8.") from None
