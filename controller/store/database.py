@@ -3,11 +3,12 @@
 import fcntl
 import os
 import sqlite3
+import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import IO
+from typing import IO, Self
 
 from controller.errors import StoreError
 
@@ -15,6 +16,10 @@ FILE_NAME = "chargequote.db"
 APPLICATION_ID = int.from_bytes(b"CHQT")
 # The event loop waits with it, so another writer gets only a moment.
 _BUSY_TIMEOUT_S = 0.25
+# A larger file is checked in the background, since that can take seconds.
+CHECK_FIRST_BYTES = 16 * 2**20
+RESTORING = "restoring"
+"""This file is in the state directory while a restore has the database in pieces."""
 _DAMAGED = "It was left as it is. Restore a backup, or move it away to start afresh."
 
 
@@ -31,8 +36,101 @@ def as_store_error(path: Path, action: str) -> Iterator[None]:
     except (sqlite3.OperationalError, OSError) as error:
         raise StoreError(f"{path}: cannot {action} ({error})") from error
     except (sqlite3.DatabaseError, ValueError, ArithmeticError) as error:
-        detail = str(error).splitlines()[0]
-        raise StoreError(f"{path}: the database is damaged ({detail}). {_DAMAGED}") from error
+        if is_corruption(error):
+            _mark_damaged(path)
+        raise _damaged(path, str(error).splitlines()[0]) from error
+
+
+def is_corruption(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def first_flaw(connection: sqlite3.Connection, check: str = "quick_check") -> str | None:
+    try:
+        (verdict,) = connection.execute(f"PRAGMA {check}(1)").fetchone()
+    except sqlite3.DatabaseError as error:
+        if not is_corruption(error):
+            raise
+        verdict = str(error)
+    return None if verdict == "ok" else str(verdict.splitlines()[-1])
+
+
+def side_file(path: Path, kind: str) -> Path:
+    """SQLite's "wal", "shm" and "journal", and our "damaged", which stops all writing."""
+    return path.with_name(f"{path.name}-{kind}")
+
+
+def _damaged(path: Path, detail: str) -> StoreError:
+    return StoreError(f"{path}: the database is damaged ({detail}). {_DAMAGED}")
+
+
+def _mark_damaged(path: Path) -> None:
+    with suppress(OSError):
+        side_file(path, "damaged").touch()
+
+
+class Database(sqlite3.Connection):
+    """The writer's connection. Once damage is known, `with` refuses to begin a transaction."""
+
+    path: Path
+    _flaw: str | None = None
+    _check: tuple[threading.Thread, sqlite3.Connection] | None = None
+    _is_closed = False
+
+    @property
+    def damage(self) -> str | None:
+        is_marked = os.path.exists(side_file(self.path, "damaged"))
+        return self._flaw or ("a page could not be read" if is_marked else None)
+
+    def check_in_background(self) -> None:
+        reader = open_for_reading(self.path, check_same_thread=False)
+        # SQLite never overwrites what a reader may need. So until the check has passed, whatever
+        # is saved goes to the write-ahead log, and the file itself stays as it is.
+        reader.execute("BEGIN")
+        reader.execute("SELECT count(*) FROM sqlite_master").fetchone()
+        self._check = (threading.Thread(target=self._run_check, args=[reader], daemon=True), reader)
+        self._check[0].start()
+
+    def wait_for_check(self, timeout_s: float | None = None) -> bool:
+        """True once no check is under way."""
+        if self._check:
+            self._check[0].join(timeout_s)
+        return not (self._check and self._check[0].is_alive())
+
+    def __enter__(self) -> Self:
+        if damage := self.damage:
+            raise _damaged(self.path, damage)
+        return super().__enter__()
+
+    def close(self) -> None:
+        if self._is_closed:
+            return
+        self._is_closed = True
+        with ExitStack() as readers:
+            if self._check:
+                readers.callback(self._check[1].close)
+                while not self.wait_for_check(0.001):
+                    self._check[1].interrupt()
+            if self.damage:
+                # The last connection to close copies the log into the file, unless it is read-only.
+                with suppress(sqlite3.Error):
+                    last = readers.enter_context(closing(open_for_reading(self.path)))
+                    last.execute("PRAGMA user_version")
+            else:
+                readers.close()
+            super().close()
+
+    def _run_check(self, reader: sqlite3.Connection) -> None:
+        try:
+            self._flaw = first_flaw(reader)
+        except sqlite3.Error as error:
+            self._flaw = None if self._is_closed else str(error)
+        if self._flaw:
+            _mark_damaged(self.path)
+        else:
+            with suppress(sqlite3.Error):
+                reader.rollback()
 
 
 def lock(directory: Path) -> IO[bytes]:
@@ -51,8 +149,9 @@ def lock(directory: Path) -> IO[bytes]:
     return file
 
 
-def open_for_reading(path: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+def open_for_reading(path: Path, *, check_same_thread: bool = True) -> sqlite3.Connection:
+    address = f"{path.absolute().as_uri()}?mode=ro"
+    connection = sqlite3.connect(address, uri=True, check_same_thread=check_same_thread)
     connection.row_factory = sqlite3.Row
     return connection
 
@@ -69,39 +168,49 @@ def version(connection: sqlite3.Connection, path: Path) -> int:
     return int(found)
 
 
-def open_for_writing(path: Path) -> sqlite3.Connection:
+def open_for_writing(path: Path) -> Database:
     with as_store_error(path, "open the database"):
-        found = _examine(path)
+        found, is_checked = _examine(path)
         # It holds drivers' tags. SQLite gives its side files the same mode.
         os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
-        connection = sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S)
+        connection = sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S, factory=Database)
+        connection.path = path
         connection.row_factory = sqlite3.Row
         try:
             connection.execute("PRAGMA journal_mode = WAL")
             # In WAL mode, only FULL makes a commit outlive a power cut.
             connection.execute("PRAGMA synchronous = FULL")
+            # A deleted session's tag must not stay behind in a free page.
+            connection.execute("PRAGMA secure_delete = ON")
+            if not is_checked:
+                connection.check_in_background()
             for number, script in enumerate(migrations()[found:], start=found + 1):
                 connection.executescript(
                     f"BEGIN; {script}\nPRAGMA user_version = {number};"
                     f"PRAGMA application_id = {APPLICATION_ID}; COMMIT;"
                 )
-        except sqlite3.Error:
+        except sqlite3.Error as error:
+            if is_corruption(error):
+                _mark_damaged(path)
             connection.close()
             raise
     return connection
 
 
-def _examine(path: Path) -> int:
-    """Check the file through a connection that cannot change it."""
-    if not path.exists() or path.stat().st_size == 0:
+def _examine(path: Path) -> tuple[int, bool]:
+    """The version, and whether all was checked, through a connection that can change nothing."""
+    if path.with_name(RESTORING).exists():
+        raise StoreError(f"{path}: a restore was cut short. Run `chargequote restore` again.")
+    mark = side_file(path, "damaged")
+    found, is_checked = 0, True
+    if path.exists() and (size := path.stat().st_size):
+        is_checked = size <= CHECK_FIRST_BYTES or mark.exists()
+        with closing(open_for_reading(path)) as connection:
+            found = version(connection, path)
+            if is_checked and (flaw := first_flaw(connection)):
+                raise _damaged(path, flaw)
+    elif (log := side_file(path, "wal")).exists() and log.stat().st_size:
         # SQLite would delete a log that has no database, and with it the last of the data.
-        log = path.with_name(f"{path.name}-wal")
-        if log.exists() and log.stat().st_size:
-            raise sqlite3.DatabaseError(f"{log.name} is there without it")
-        return 0
-    with closing(open_for_reading(path)) as connection:
-        found = version(connection, path)
-        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-    if verdict != "ok":
-        raise sqlite3.DatabaseError(verdict.splitlines()[-1])
-    return found
+        raise _damaged(path, f"{log.name} is there without it")
+    mark.unlink(missing_ok=True)
+    return found, is_checked
