@@ -144,6 +144,8 @@ class SimCharger:
         if note and note.stage == "Started":
             note.transaction.id = str(reply.get("transactionId", note.transaction.id))
             note.transaction.authorized = _is_accepted(reply)
+        if note:
+            self.firmware.screen.hear(note, reply)
         if self._world.after_call:
             await self._world.after_call()
         return reply

@@ -61,7 +61,7 @@ class Drivers:
 
     async def request(self, charger: str, connector: int, visit: Visit) -> Json:
         need = {"energy_kwh": visit.energy_kwh, "departure": stamp(visit.departure)}
-        return await self._command(self.topic(charger, connector, "request/set"), need)
+        return await self.command(self.topic(charger, connector, "request/set"), need)
 
     async def await_quote(self, charger: str, connector: int, visit: Visit) -> Json:
         """The session, once it shows this visit's request."""
@@ -86,10 +86,11 @@ class Drivers:
         if session["state"] == "quoted":
             accept = session["price"] <= visit.value
             answer = {"quote_id": session["quote_id"], "accept": accept}
-            reply = await self._command(self.topic(charger, connector, "answer/set"), answer)
+            reply = await self.command(self.topic(charger, connector, "answer/set"), answer)
             visit.outcome = ("accepted" if accept else "declined") if reply["ok"] else "expired"
 
-    async def _command(self, topic: str, fields: Json) -> Json:
+    async def command(self, topic: str, fields: Json) -> Json:
+        """The controller's reply."""
         await self._until(lambda: self._client is not None)
         assert self._client is not None
         command_id = uuid.uuid4().hex

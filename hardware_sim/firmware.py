@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from hardware_sim.hardware import Hardware, Outlet
 from hardware_sim.profiles import PURPOSES, Json, Profile
+from hardware_sim.screen import Screen
 
 _INTERVAL_SETTINGS = ("MeterValueSampleInterval", "TxUpdatedInterval")
 _MEASURAND_SETTINGS = ("MeterValuesSampledData", "TxUpdatedMeasurands")
@@ -21,8 +22,10 @@ class Firmware:
         self.heartbeat_wanted = False
         self.remote_starts: dict[Outlet, str] = {}
         self.remote_stops: list[Outlet] = []
+        self.screen = Screen(hardware.spec)
         self._hardware = hardware
-        self._handlers: dict[str, Callable[[Json], Json]] = {
+        self._handlers: dict[str, Callable[[Json], Json | None]] = {
+            **self.screen.handlers,
             "GetConfiguration": self._get_configuration,
             "GetVariables": self._get_variables,
             "ChangeConfiguration": lambda call: _status(self._set(call["key"], call["value"])),
@@ -47,9 +50,12 @@ class Firmware:
             return {}
         if spec.version == "2.0.1":
             units = ",".join(spec.rate_units)
-            return {"RateUnit": units, "PeriodsPerSchedule": str(habits.max_periods)}
+            return self.screen.settings | {
+                "SmartChargingCtrlr.RateUnit": units,
+                "SmartChargingCtrlr.PeriodsPerSchedule": str(habits.max_periods),
+            }
         names = ",".join({"A": "Current", "W": "Power"}[unit] for unit in spec.rate_units)
-        return {
+        return self.screen.settings | {
             "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
             "NumberOfConnectors": str(spec.connectors),
             "ChargingScheduleAllowedChargingRateUnit": names,
@@ -65,7 +71,9 @@ class Firmware:
     def _get_variables(self, call: Json) -> Json:
         results = []
         for asked in call["getVariableData"]:
-            value = self._settings().get(asked["variable"]["name"])
+            variable = asked["variable"]
+            path = (asked["component"]["name"], variable["name"], variable.get("instance"))
+            value = self._settings().get(".".join(filter(None, path)))
             found = {"attributeStatus": "Accepted", "attributeValue": value}
             results.append(asked | (found if value else {"attributeStatus": "UnknownVariable"}))
         return {"getVariableResult": results}

@@ -9,6 +9,7 @@ class Habits:
     max_periods: int = 48
     current_steps_a: tuple[float, ...] = ()
     clock_offset_s: float = 0
+    has_display: bool = False
 
     hides_settings: bool = False
     no_smart_charging: bool = False

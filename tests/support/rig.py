@@ -5,6 +5,7 @@ import base64
 import itertools
 import json
 from contextlib import AsyncExitStack
+from dataclasses import replace
 
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidMessage, InvalidStatus
@@ -12,6 +13,7 @@ from websockets.exceptions import ConnectionClosed, InvalidMessage, InvalidStatu
 from controller.clock import ManualClock
 from controller.daemon.gateway import running_gateway
 from controller.demo.broker import free_ports
+from controller.demo.installation import charger_spec, world_of
 from controller.mqtt import commands
 from controller.mqtt.topics import CommandTopic
 from controller.station import views
@@ -19,7 +21,6 @@ from controller.store.export import session_rows
 from hardware_sim.car import Car, Visit
 from hardware_sim.charger import SimCharger
 from hardware_sim.habits import Habits
-from hardware_sim.hardware import ChargerSpec, World
 from hardware_sim.wire import schema_problem
 from tests.support.brokers import PATIENCE_S
 from tests.support.site import HOUR, T0, at, make_config
@@ -85,7 +86,7 @@ class Rig:
         self.config = make_config(folder, **sections)
         self.url = f"ws://127.0.0.1:{self.port}"
         self.clock = ManualClock(T0)
-        self.world = World(self.clock.now)
+        self.world = world_of(self.config, self.clock.now)
         self.chargers = {}
         self.gateway = None
         self._daemon, self._clients = AsyncExitStack(), AsyncExitStack()
@@ -122,15 +123,8 @@ class Rig:
 
     async def simulate(self, name, version="1.6", habits=None):
         entry = next(entry for entry in self.config.chargers if entry.id == name)
-        spec = ChargerSpec(
-            id=name,
-            password="secret",
-            version=version,
-            connectors=entry.connectors,
-            phases=entry.phases,
-            max_current_a=entry.max_current_a,
-            habits=habits or Habits(),
-        )
+        spec = charger_spec(entry, 0, self.config.site.voltage, habits or Habits())
+        spec = replace(spec, password="secret", version=version)
         self.chargers[name] = charger = SimCharger(spec, self.url, self.world)
         self._clients.push_async_callback(charger.close)
         await charger.step()
