@@ -1,0 +1,111 @@
+"""How soon chargers get their profiles: at a start, a reconnect, and a loss of capacity."""
+
+import asyncio
+import math
+import time
+from contextlib import asynccontextmanager, suppress
+
+from controller.config.model import Config
+from tests.benchmarks.harness import servers, site
+from tests.benchmarks.harness.fleet import Fleet
+from tests.benchmarks.harness.mqtt import operator
+from tests.benchmarks.harness.run import Run, percentile, until
+from tests.benchmarks.harness.stall_probe import stall_probe
+
+STARTS, STARTS_A_SECOND = 200, 10
+CHARGERS_FOR_A_LIMIT = 100
+_EMPTY_S = 1
+_LIMIT_PATIENCE_S = 15
+
+
+async def measure(run: Run):
+    for count in run.sizes:
+        await _measure_site(run, count)
+
+
+async def _measure_site(run, count):
+    connection_kw = 2 * site.CAPACITY_KW_A_CHARGER * count
+    building = f"[building]\nconnection_kw = {connection_kw}\nmeter_timeout_s = 600"
+    building = building if "building" in Config.model_fields else ""
+    folder, fleet = run.subfolder(f"site-{count}"), Fleet(count)
+    async with (
+        servers.broker(run) as mqtt_port,
+        servers.daemon(run, folder, count, mqtt_port, building) as server,
+        operator(mqtt_port) as mqtt,
+        stall_probe(server) as longest_stall_s,
+    ):
+
+        def report(name, value, unit, at_most=None):
+            run.report(f"{count} chargers: {name}", value, unit, at_most)
+
+        @asynccontextmanager
+        async def phase(name):
+            await longest_stall_s()
+            async with server.profiled(f"control-{name.replace(' ', '-')}-{count}"):
+                began_s = server.cpu_s
+                yield
+                await fleet.quiet()
+                used_s = server.cpu_s - began_s
+            wall_s, busy_s = await longest_stall_s()
+            report(f"{name}, longest stall", wall_s * 1000, "ms", 100)
+            report(f"{name}, longest stall in CPU time", busy_s * 1000, "ms")
+            report(f"{name}, CPU with the probe", used_s, "s")
+
+        await fleet.come_online(server.port, compress=True)
+        await fleet.start_sessions()
+        await fleet.quiet()
+        async with phase("starts"), fleet.sampling():
+            waits_s = await _start_to_profile_s(fleet)
+            report("start to profile, median", percentile(waits_s, 0.5) * 1000, "ms")
+            report("start to profile, p99", percentile(waits_s, 0.99) * 1000, "ms", 50)
+        async with phase("reconnect"):
+            await fleet.drop()
+            began = time.monotonic()
+            await fleet.come_online(server.port, at_once=count, compress=True)
+            report("all reconnect, until under control", time.monotonic() - began, "s", 10)
+
+        target_s = 1 if count <= CHARGERS_FOR_A_LIMIT else None
+        async with phase("lower limit"):
+            allowed_kw = min(site.CAPACITY_KW_A_CHARGER * count, fleet.limit_kw) / 2
+            took_s = await _until_within(fleet, allowed_kw, mqtt.command("limit", kw=allowed_kw))
+            report("lower limit, until the chargers keep it", took_s, "s", target_s)
+        async with phase("limit lifted"):
+            await mqtt.command("limit", kw=None)
+        # Schedules that were given back start within 10 s.
+        await asyncio.sleep(10)
+        await fleet.each(lambda charger: charger.sample())
+        await mqtt.command("meter", power_kw=fleet.limit_kw)
+        await fleet.quiet()
+        async with phase("building load"):
+            drawn_kw = fleet.limit_kw
+            jump = mqtt.command("meter", power_kw=connection_kw + drawn_kw / 2)
+            took_s = await _until_within(fleet, drawn_kw / 2, jump)
+            report("jump in building load, until they give way", took_s, "s", target_s)
+        report("resident memory at its peak", server.resident_mib(peak=True), "MiB", 150)
+
+
+async def _start_to_profile_s(fleet):
+    """On a full site, cars leave and others take their places."""
+
+    async def change_cars(number):
+        charger = fleet.chargers[number % len(fleet.chargers)]
+        await asyncio.sleep(number / STARTS_A_SECOND)
+        await charger.stop()
+        # Half a turn more, so that stops and starts alternate.
+        await asyncio.sleep(_EMPTY_S + 0.5 / STARTS_A_SECOND)
+        began = time.monotonic()
+        await charger.start(site.tag_at(charger.name))
+        await until(lambda: charger.periods, f"the schedule of {charger.name}")
+        return charger.first_profile_at - began
+
+    return await asyncio.gather(*map(change_cars, range(STARTS)))
+
+
+async def _until_within(fleet, allowed_kw, command):
+    assert fleet.limit_kw > allowed_kw > 0
+    began = time.monotonic()
+    await command
+    with suppress(TimeoutError):
+        await until(lambda: fleet.limit_kw <= allowed_kw, "lower profiles", _LIMIT_PATIENCE_S)
+        return time.monotonic() - began
+    return math.inf
