@@ -163,12 +163,17 @@ class _Run:
     def _tell(self, bay: _Bay, event: events.Event) -> None:
         station = self._station
         station.handle(self._now, bay.name, event)
-        station.saved()
-        while orders := station.effects().orders:
+        while True:
+            station.unsaved(everything=True)
+            station.saved()
+            orders = station.effects().orders
+            if not (orders or station.has_work):
+                return
             for order in orders:
                 if isinstance(order.command, commands.SetProfile):
                     self._bays[order.charger].limit = Schedule.of(order.command.steps)
                 station.completed(self._now, order, commands.Outcome.ACCEPTED)
+            station.tick(self._now)
 
     def _outcome(self, trace: bool) -> Outcome:
         day = self._day

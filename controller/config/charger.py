@@ -70,6 +70,7 @@ class ChargerConfig(Section):
     resend_on_resume: bool = False
     clear_profiles: bool = True
     set_up_metering: bool = True
+    use_display: bool = True
     energy_scale: Positive = 1
     timezone: ZoneName | None = None
 

@@ -7,7 +7,7 @@ from controller.config.model import Config
 from controller.daemon.timekeeper import Timekeeper
 from controller.errors import StoreError
 from controller.policy import site_policy
-from controller.station.effects import Effects, Order
+from controller.station.effects import Effects, Order, Snapshot
 from controller.station.station import Station
 from controller.store import Store
 from ocpp_adapter.commands import Outcome
@@ -26,7 +26,8 @@ class Core:
         self._act = act
 
     def tick(self) -> None:
-        if jump_s := self.time.follow(has_older_promises=self.station.has_restored_sessions):
+        has_older_promises = self.time.is_behind and self.station.has_restored_sessions
+        if jump_s := self.time.follow(has_older_promises=has_older_promises):
             self.station.clock_jumped(self.time.now(), jump_s)
         message = "the system clock is behind the stored state; time runs on from that"
         self.station.site.alarm("clock_behind", message if self.time.is_behind else None)
@@ -34,6 +35,8 @@ class Core:
         self.commit()
 
     def handle(self, charger: str, event: Event) -> Answer:
+        if charger not in self.station.site.chargers:
+            return Answer(accepted=False)  # It has just left the configuration.
         try:
             answer = self.station.handle(self.time.now(), charger, event)
         except StoreError as error:
@@ -55,9 +58,17 @@ class Core:
 
     def commit(self, *, everything: bool = False) -> bool:
         """False if something that had to be stored now was not."""
+        stored = self._save(self.station.unsaved(everything=everything))
+        effects = self.station.effects()
+        # A profile may rest on a reduction that has been waiting for the next save.
+        if self.station.must_save:
+            self._save(self.station.unsaved())
+        self._act(effects)
+        return stored
+
+    def _save(self, snapshot: Snapshot | None) -> bool:
         stored = True
-        while snapshot := self.station.unsaved(everything=everything):
-            everything = False
+        while snapshot:
             try:
                 self._store.save(snapshot)
             except StoreError as error:
@@ -65,5 +76,5 @@ class Core:
                 stored = False
             else:
                 self.station.saved()
-        self._act(self.station.effects())
+            snapshot = self.station.unsaved() if self.station.must_save else None
         return stored

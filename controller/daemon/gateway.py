@@ -3,7 +3,7 @@
 import asyncio
 import os
 import ssl
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -12,9 +12,12 @@ import structlog
 
 from controller.clock import Clock
 from controller.config.model import Config, OcppConfig
+from controller.config.reloading import require_no_restart
 from controller.daemon.core import Core
+from controller.daemon.displays import Displays
 from controller.errors import ChargequoteError, InputError
 from controller.mqtt.bridge import Bridge
+from controller.policy import site_policy
 from controller.slots import Instant
 from controller.station.effects import Effects, Json, Order
 from controller.store import Store
@@ -29,11 +32,18 @@ log = structlog.get_logger()
 class Gateway:
     def __init__(self, config: Config, store: Store, clock: Clock) -> None:
         self.store = store
+        self.observers: list[Callable[[Effects], None]] = []
+        """Each hears of all effects, once they are stored. It must return at once."""
+        self.tickers: list[Callable[[], None]] = []
+        self._working: asyncio.Task[None] | None = None
         self.core = Core(config, store, clock, self._act)
         self.station = self.core.station
         self.server = CentralSystem(
             _known_chargers(config), self.core.handle, self.core.time, config.ocpp.heartbeat_s
         )
+        self.displays = Displays(self.station.site, self.server, self.spawn)
+        self.observers.append(self.displays.notify)
+        self.tickers.append(self.displays.tick)
         self.bridge: Bridge | None = None
         if config.mqtt:
             self.bridge = Bridge(config.mqtt, self, self.core.unpublished, store.mark_published)
@@ -53,6 +63,18 @@ class Gateway:
             self.failure.result()
         self.core.tick()
         self.server.tick()
+        for ticker in self.tickers:
+            ticker()
+
+    def reload(self, config: Config) -> None:
+        """Raises InputError, with nothing changed, for a file that it cannot take up."""
+        require_no_restart(self.station.site.config, config)
+        context = server_tls(config.ocpp)
+        self.station.reconfigure(self.now(), config, site_policy(config))
+        self.server.set_chargers(_known_chargers(config))
+        if context:
+            self.server.set_tls(context)
+        self.commit()
 
     async def execute(self, order: Order) -> Outcome:
         outcome = await self.server.execute(order.charger, order.command)
@@ -63,7 +85,7 @@ class Gateway:
 
     async def idle(self) -> None:
         """Wait until no call to a charger is under way."""
-        while busy := self._orders | self.server.running_tasks():
+        while busy := self._orders | self.server.running_tasks() | self.displays.running_tasks():
             await asyncio.wait(busy)
 
     def spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
@@ -76,10 +98,22 @@ class Gateway:
         if not task.cancelled() and (error := task.exception()) and not self.failure.done():
             self.failure.set_exception(error)
 
+    async def _work_on(self) -> None:
+        """A large re-plan goes in turns, with the chargers served between them."""
+        while self.station.has_work:
+            self.core.tick()
+            await asyncio.sleep(0)
+        self._working = None
+
     def _act(self, effects: Effects) -> None:
         self._orders.update(self.spawn(self.execute(order)) for order in effects.orders)
+        if self._working is None and self.station.has_work:
+            self._working = self.spawn(self._work_on())
+            self._orders.add(self._working)
         for event in effects.events:
             _log_event(event)
+        for observer in self.observers:
+            observer(effects)
         if self.bridge:
             self.bridge.notify(effects)
         elif effects.events:

@@ -13,6 +13,18 @@ _MAX_ITERATIONS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
+class Loads:
+    """Several constraints, as tables of constraints by slots, each scaled to the curve's capacity.
+
+    A slot is priced on whichever is the fullest.
+    """
+
+    booked_kw: Floats
+    per_kw: Floats
+    """What each kW of the car's rate adds."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Window:
     """The slots of one stay, as arrays of equal length."""
 
@@ -22,10 +34,25 @@ class Window:
     """The time that the car can use in each slot: less in a partial first or last one."""
     expected_kw: Floats | None = None
     """Load that the curve counts for cars still to come. It raises prices and takes no room."""
+    loads: Loads | None = None
+    """Sets the prices in place of the two above. `booked_kw` still says what room is left."""
 
     @property
     def priced_kw(self) -> Floats:
         return self.booked_kw if self.expected_kw is None else self.booked_kw + self.expected_kw
+
+    def load_with(self, rate_kw: Floats) -> Floats:
+        """The load that is priced once the car has these rates, by slot in the last axis."""
+        if self.loads is None:
+            return self.priced_kw + rate_kw
+        each_kw = self.loads.booked_kw + self.loads.per_kw * rate_kw[..., None, :]
+        return np.asarray(each_kw.max(axis=-2))
+
+    def rate_for(self, load_kw: Floats) -> Floats:
+        """The inverse of `load_with`."""
+        if self.loads is None:
+            return load_kw - self.priced_kw
+        return np.asarray(((load_kw - self.loads.booked_kw) / self.loads.per_kw).min(axis=0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +64,7 @@ class Offer:
 
 def posted_offer(curve: Curve, window: Window, rate_kw: Floats, energy_kwh: Floats) -> Offer:
     """Step 2: each slot's energy costs the level at the new load, and all at least the floor."""
-    levels = curve.level(window.energy_price, window.priced_kw + rate_kw)
+    levels = curve.level(window.energy_price, window.load_with(rate_kw))
     price = float(max(levels @ energy_kwh, curve.floor(window.energy_price) @ energy_kwh))
     return Offer(rate_kw=rate_kw, energy_kwh=energy_kwh, price=price)
 
@@ -56,15 +83,15 @@ def opa_offer(
 
 
 def _water_fill(curve: Curve, window: Window, top_kw: Floats, energy_kwh: float) -> Floats:
-    prices, load_kw, hours = window.energy_price, window.priced_kw, window.hours
+    prices, hours = window.energy_price, window.hours
 
     def rates_at(level: float) -> Floats:
-        return np.minimum(np.maximum(curve.load_at(prices, level) - load_kw, 0.0), top_kw)
+        return np.minimum(np.maximum(window.rate_for(curve.load_at(prices, level)), 0.0), top_kw)
 
     # The energy at a level is smooth, except where a slot starts or ends taking more. It jumps
     # at a floor, so the float just under each floor is a corner too.
     floors = curve.floor(prices)
-    ends = curve.level(prices, np.stack((load_kw, load_kw + top_kw))).ravel()
+    ends = curve.level(prices, window.load_with(np.stack((0 * top_kw, top_kw)))).ravel()
     corners = np.unique(np.concatenate((np.nextafter(floors, -np.inf), floors, ends)))
     found = bisect_left(corners, energy_kwh, key=lambda level: float(rates_at(level) @ hours))
     upper = min(max(found, 1), len(corners) - 1)

@@ -75,13 +75,16 @@ class _Steps:
         self._rates_kw = np.concatenate(([0.0], rates_kw))
         height_kw = np.diff(self._rates_kw)
         prices = window.energy_price[:, None]
-        premium = curve.premium(prices, window.priced_kw[:, None] + self._rates_kw)
+        # Steps past the room are never taken, and far up the curve they would overflow.
+        load_kw = window.load_with(np.minimum(self._rates_kw[:, None], room_kw)).T
+        premium = np.diff(curve.premium(prices, load_kw))
+        premium /= np.maximum(np.diff(load_kw), _POWER_TOLERANCE_KW)
         # As on the paper's flat part, ties go to cheaper energy and then to the earlier slot.
         rank = np.argsort(np.argsort(window.energy_price, kind="stable"))[:, None]
         floor = curve.floor(prices)
         floor = floor + _TIE_BREAK * np.abs(floor).max() * rank
         # Rounding must not make a step cheaper than the one that it stands on.
-        self._price = np.maximum.accumulate(floor + np.diff(premium) / height_kw, axis=1)
+        self._price = np.maximum.accumulate(floor + premium, axis=1)
         fits = rates_kw <= room_kw[:, None] + _POWER_TOLERANCE_KW
         self._kwh = np.where(fits, window.hours[:, None] * height_kw, 0.0)
         usable = np.flatnonzero(fits)

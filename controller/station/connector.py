@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from controller.config.charger import ChargerConfig
+from controller.pricing.curve import Floats
 from controller.slots import Instant
 from controller.station.charger_clock import ChargerClock
+from controller.station.constraints import Footprint, Phases
 from controller.station.schedule import IDLE, Schedule
 from controller.station.session import Request, Session
-from ocpp_adapter.events import RateUnit, Status
+from ocpp_adapter.events import RateUnit, Reading, Status
 
 # For a charger that does not say. A longer schedule than it takes might be cut short in silence.
 ASSUMED_MAX_PERIODS = 10
@@ -62,7 +66,6 @@ class Charger:
     """The latest start that a profile of its has been given."""
     needs_clock: bool = False
     preparing: bool = False
-    granted_tag: tuple[str, Instant] | None = None
 
     @property
     def known_unit(self) -> RateUnit | None:
@@ -87,6 +90,18 @@ class Charger:
         return self.connectors[number - 1] if number and known else None
 
 
+@dataclass(frozen=True)
+class Grant:
+    """Leave for a tag that the site does not know, given with a remote start."""
+
+    tag: str = field(repr=False)
+    until: Instant
+    owner: str | None = field(default=None, repr=False)
+
+    def admits(self, tag: str, now: Instant) -> bool:
+        return tag.upper() == self.tag.upper() and now <= self.until
+
+
 @dataclass
 class Overdraw:
     since: Instant
@@ -98,13 +113,19 @@ class Connector:
     charger: Charger = field(repr=False)
     number: int
     voltage: float
+    footprint: Footprint = field(repr=False)
+    narrowed_to: Phases | None = None
+    """The phases that its footprint covers, if not all."""
 
     status: Status = Status.UNKNOWN
     power_kw: float = 0.0
     power_at: Instant = 0
+    reading: Reading | None = None
+    """The one that gave the power."""
     session: Session | None = None
     next_request: tuple[Request, Instant] | None = None
     """A driver's request for a session that has not started, and when it lapses."""
+    grant: Grant | None = None
 
     default: Profile = field(default_factory=Profile)
     transaction: Profile = field(default_factory=Profile)
@@ -166,6 +187,12 @@ class Connector:
         return self.charger.online and self.carrier.failures < FAILURES_TO_GIVE_UP
 
     @property
+    def follows_closely(self) -> bool:
+        """Its schedule can be changed for another's sake, and be trusted to change at once."""
+        is_prompt = self.charger.ready and not self.carrier.failures and not self.clipped_since
+        return is_prompt and self.max_periods > 1 and not self.is_unbounded
+
+    @property
     def has_no_limit(self) -> bool:
         return self.default.confirmed is None and self.transaction.confirmed is None
 
@@ -191,6 +218,24 @@ class Connector:
         if self.is_unbounded or (self.session and self.has_no_limit):
             return Schedule.constant(self.config.max_current_a)
         return self.held
+
+    @property
+    def can_be_paused(self) -> bool:
+        return self.config.can_pause and self.config.smart_charging and not self.refuses_default
+
+    @property
+    def phases_at_stake(self) -> Phases | None:
+        """Its car's phases, if no other car can get more than the reserve from what it holds."""
+        phases = self.session.car.seen_phases if self.session else None
+        if phases is None or not max(phases) < self.config.phases > len(phases):
+            return None
+        is_bound = self.carrier is self.transaction and self.default.confirmed is not None
+        is_bound = is_bound and self.default.bound.peak(0) <= self.config.reserved_a
+        return phases if is_bound and not self.is_unbounded else None
+
+    def lasting(self, room_a: Floats) -> Floats:
+        """The room that it can use. With a lone period, it may keep for ever what it is told."""
+        return np.minimum.accumulate(room_a[::-1])[::-1] if self.max_periods == 1 else room_a
 
     def claim_for(self, schedule: Schedule, now: Instant) -> Schedule:
         """What running a schedule may leave the charger with. A lone period has no end."""

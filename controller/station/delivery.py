@@ -9,7 +9,7 @@ from controller.station.ledger import Ledger
 from controller.station.meter import Doubt
 from controller.station.planner import Planner, kwh_per_amp_hour, usable_levels_a
 from controller.station.schedule import IDLE, Schedule
-from controller.station.session import Cause, Session, Shortfall
+from controller.station.session import Cause, Loan, Session, Shortfall
 from controller.station.site import Site
 from ocpp_adapter.events import Status
 
@@ -19,6 +19,8 @@ _TOP_UP_KWH = 0.02
 _NEWS_KWH = 0.25
 _SPARE = 1.01
 _PROBE_A = 4
+_FULL_AFTER_KWH = 0.5
+_EFFORT_A_CHANGE = 15
 _NEARLY_OVER_S = 120
 # A link that is back within this time, as after a restart, is not worth alarming a driver for.
 _GRACE_S = 60
@@ -33,32 +35,54 @@ def delivered_by_now_kwh(site: Site, connector: Connector, session: Session) -> 
     return session.meter.delivered_kwh + offered_ah * kwh_per_amp_hour(connector, session)
 
 
-def review(site: Site, connector: Connector, session: Session) -> None:
-    promise = session.promise
-    if promise is None:
-        return
-    departure = promise.request.departure
+def top_up(site: Site, connector: Connector, session: Session) -> bool:
+    """Follow the meter with the schedule. True if free room was tried just now."""
+    assert session.promise is not None
     goes_on = session.schedule.peak(site.now + _NEARLY_OVER_S) > 0
-    if session.meter.delivered_kwh >= promise.request.energy_kwh:
+    if session.meter.delivered_kwh >= session.promise.request.energy_kwh:
         # The last moments are not worth a write to the charger's flash.
         if goes_on:
             set_schedule(site, connector, session, IDLE)
-        _note_shortfall(site, connector, session, 0.0)
-        return
+        return False
     if Doubt.ENERGY_MISMATCH in session.meter.doubts:
-        return  # The register says nothing of what the car has had, so the schedule runs as sold.
+        return False  # The register says nothing of what the car has had, so it runs as sold.
+    if is_released(site, connector, session):
+        if session.booked.peak(site.now):
+            site.agenda.to_lend[connector] = None
+        return False
+    if is_full(site, session) and can_replan(site, connector, session):
+        lowest = _at_the_lowest_rate(connector, session, session.schedule)
+        set_schedule(site, connector, session, lowest, is_final=True)
     # A car that takes nothing keeps its schedule, and after that a way back at the lowest rate.
     is_due = site.now >= session.replanned_at + (REPLAN_EVERY_S if goes_on else _GRACE_S)
-    if is_due and not (session.car.idle and goes_on):
-        replan(site, connector, session, site.ledger)
-    usable = session.schedule
-    if _is_out_of_reach(site, connector):
-        usable = usable.lower(connector.confirmed)
-    if session.car.idle or connector.status is Status.FAULTED:
-        usable = IDLE
-    _note_shortfall(site, connector, session, _missing_kwh(site, connector, session, usable))
-    if site.now < departure:
-        site.wake(connector, min(site.now + _GRACE_S, departure))
+    if not is_due or (session.car.idle and goes_on):
+        return False
+    replan(site, connector, session, site.ledger)
+    return True
+
+
+def review(site: Site, connector: Connector, session: Session) -> None:
+    """Announce what the promise will lack, as things stand."""
+    assert session.promise is not None
+    request = session.promise.request
+    if session.meter.delivered_kwh >= request.energy_kwh:
+        _note_shortfall(site, connector, session, 0.0)
+    elif Doubt.ENERGY_MISMATCH not in session.meter.doubts:
+        _note_shortfall(site, connector, session, _foreseen_kwh(site, connector, session))
+        if site.now < request.departure:
+            site.wake(connector, min(site.now + _GRACE_S, request.departure))
+
+
+def is_as_foreseen(site: Site, connector: Connector, session: Session) -> bool:
+    """A reading gives neither `top_up` nor `review` anything to do before their next turn."""
+    if session.promise is None:
+        return True
+    if session.meter.delivered_kwh >= session.promise.request.energy_kwh:
+        return not (session.shortfall or session.schedule.peak(site.now + _NEARLY_OVER_S))
+    missing_kwh, known = _foreseen_kwh(site, connector, session), session.shortfall
+    if known is None:
+        return missing_kwh <= _TOP_UP_KWH
+    return missing_kwh > _TOP_UP_KWH and abs(missing_kwh - known.energy_kwh) <= _NEWS_KWH
 
 
 def replan(
@@ -66,32 +90,95 @@ def replan(
 ) -> None:
     """Plan the rest anew if the schedule falls short, or if `forced` because it cannot stay."""
     assert session.promise is not None
-    request = session.promise.request
-    missing_kwh = _missing_kwh(site, connector, session, session.schedule)
-    can_change = connector.is_steerable and site.storage_works and site.now < request.departure
-    if not can_change or (missing_kwh <= _TOP_UP_KWH and not forced):
+    departure = session.promise.request.departure
+    if not (
+        can_replan(site, connector, session) and (forced or is_short(site, connector, session))
+    ):
         return
     session.replanned_at = site.now
-    # A little over, or each small difference between car and plan would rewrite the profile.
-    needed_kwh = (request.energy_kwh - delivered_by_now_kwh(site, connector, session)) * _SPARE
-    needed_kwh += _TOP_UP_KWH
-    schedule = Planner(site, connector, ledger).as_much_as_fits(needed_kwh, request.departure)
-    if session.car.idle and not forced:
-        schedule = schedule.lower(Schedule.constant(usable_levels_a(connector, session)[0]))
-    elif session.car.seen_max_a and _missing_kwh(site, connector, session, schedule) > _TOP_UP_KWH:
-        probing = Planner(site, connector, ledger, _PROBE_A)
-        probe = probing.as_much_as_fits(math.inf, request.departure)
+    planner = Planner(site, connector, session, ledger)
+    schedule = planner.as_much_as_fits(needed_kwh(site, connector, session), departure)
+    if session.car.idle and (not forced or is_full(site, session)):
+        schedule = _at_the_lowest_rate(connector, session, schedule)
+    elif session.car.seen_max_a and is_short(site, connector, session, schedule):
+        probing = Planner(site, connector, session, ledger, _PROBE_A)
+        probe = probing.as_much_as_fits(math.inf, departure)
         schedule = min(probe, schedule, key=lambda s: _missing_kwh(site, connector, session, s))
-    if forced or _missing_kwh(site, connector, session, schedule) < missing_kwh - _TOP_UP_KWH / 2:
+    if forced or gains(site, connector, session, schedule, over=session.schedule):
         set_schedule(site, connector, session, schedule)
 
 
-def set_schedule(site: Site, connector: Connector, session: Session, schedule: Schedule) -> None:
-    changed = session.schedule.then(site.now, schedule)
-    if changed != session.schedule:
-        session.schedule = changed
-        site.rebook(connector)
+def can_replan(site: Site, connector: Connector, session: Session) -> bool:
+    assert session.promise is not None
+    is_over = site.now >= session.promise.request.departure
+    return connector.is_steerable and site.storage_works and not is_over
+
+
+def set_schedule(
+    site: Site,
+    connector: Connector,
+    session: Session,
+    schedule: Schedule,
+    *,
+    loan: Loan | None = None,
+    is_final: bool = False,
+) -> None:
+    """Unless it `is_final`, idle capacity is added to it before it is sent."""
+    before, session.schedule = session.schedule, session.schedule.then(site.now, schedule)
+    session.loan = loan
+    site.rebook(connector)
+    if not is_final:
+        site.agenda.to_lend[connector] = None
+    if before != session.schedule:
+        site.spend(_EFFORT_A_CHANGE)
         views.announce(site, "replanned", session)
+
+
+def without_loan(site: Site, connector: Connector, session: Session) -> Schedule:
+    """What it has booked, less what its loan has brought it already."""
+    if session.loan is None:
+        return session.schedule
+    car = session.car
+    amp_hours = session.schedule.amp_hours(site.now, math.inf, car.limit_a)
+    missing_kwh = _missing_kwh(site, connector, session, session.schedule)
+    amp_hours += max(missing_kwh, 0) / kwh_per_amp_hour(connector, session)
+    return session.loan.booked.until_delivered(site.now, amp_hours, car.limit_a)
+
+
+def is_full(site: Site, session: Session) -> bool:
+    """One that has drawn next to nothing is more likely on a timer of its own, or asleep."""
+    has_charged = session.meter.delivered_kwh >= _FULL_AFTER_KWH
+    return session.car.idle and has_charged and not site.config.pricing.hold_schedules
+
+
+def is_released(site: Site, connector: Connector, session: Session) -> bool:
+    """It is full, and needs no booking to keep a way back."""
+    may_pause = connector.can_be_paused and site.config.pricing.max_pauses > 0
+    return is_full(site, session) and may_pause and connector.max_periods > 1
+
+
+def needed_kwh(site: Site, connector: Connector, session: Session) -> float:
+    """A little over, or each small difference between car and plan would rewrite the profile."""
+    return _missing_kwh(site, connector, session, IDLE) * _SPARE + _TOP_UP_KWH
+
+
+def scheduled_kwh(site: Site, connector: Connector, session: Session, schedule: Schedule) -> float:
+    assert session.promise is not None
+    ahead_ah = schedule.amp_hours(site.now, session.promise.request.departure, session.car.limit_a)
+    return ahead_ah * kwh_per_amp_hour(connector, session)
+
+
+def is_short(
+    site: Site, connector: Connector, session: Session, schedule: Schedule | None = None
+) -> bool:
+    return _missing_kwh(site, connector, session, schedule or session.schedule) > _TOP_UP_KWH
+
+
+def gains(
+    site: Site, connector: Connector, session: Session, schedule: Schedule, *, over: Schedule
+) -> bool:
+    more_kwh = scheduled_kwh(site, connector, session, schedule)
+    return more_kwh > scheduled_kwh(site, connector, session, over) + _TOP_UP_KWH / 2
 
 
 def final_shortfall(
@@ -122,10 +209,22 @@ def announce_shortfall(site: Site, session: Session) -> None:
 
 def _missing_kwh(site: Site, connector: Connector, session: Session, schedule: Schedule) -> float:
     assert session.promise is not None
-    request = session.promise.request
-    ahead_ah = schedule.amp_hours(site.now, request.departure, session.car.limit_a)
-    ahead_kwh = ahead_ah * kwh_per_amp_hour(connector, session)
-    return request.energy_kwh - delivered_by_now_kwh(site, connector, session) - ahead_kwh
+    ahead_kwh = scheduled_kwh(site, connector, session, schedule)
+    had_kwh = delivered_by_now_kwh(site, connector, session)
+    return session.promise.request.energy_kwh - had_kwh - ahead_kwh
+
+
+def _foreseen_kwh(site: Site, connector: Connector, session: Session) -> float:
+    usable = session.schedule
+    if session.car.idle or connector.status is Status.FAULTED:
+        usable = IDLE
+    elif _is_out_of_reach(site, connector):
+        usable = usable.lower(connector.confirmed)
+    return _missing_kwh(site, connector, session, usable)
+
+
+def _at_the_lowest_rate(connector: Connector, session: Session, schedule: Schedule) -> Schedule:
+    return schedule.lower(Schedule.constant(usable_levels_a(connector, session)[0]))
 
 
 def _is_out_of_reach(site: Site, connector: Connector) -> bool:

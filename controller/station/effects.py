@@ -1,5 +1,6 @@
 """What the station needs done, and what it is given at the start."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -7,6 +8,8 @@ from controller.slots import Instant
 from controller.station.connector import Connector, Profile
 from controller.station.schedule import IDLE, Schedule
 from controller.station.session import Request, Session
+from controller.station.supply import Conditions
+from controller.tariffs import PriceRow
 from ocpp_adapter.commands import Command
 from ocpp_adapter.events import RateUnit
 
@@ -56,8 +59,13 @@ class Snapshot:
     last_session_id: int = 0
     last_event_id: int = 0
     sessions: list[Session] = field(default_factory=list)
+    metered: list[Session] = field(default_factory=list)
+    """Stored sessions of which only the readings have changed."""
     chargers: dict[str, ChargerRecord] = field(default_factory=dict)
     events: list[Json] = field(default_factory=list)
+    conditions: Conditions = field(default_factory=Conditions)
+    prices: Sequence[PriceRow] | None = None
+    """Those that came by message. None if they have not changed."""
 
 
 @dataclass(kw_only=True)
@@ -66,6 +74,9 @@ class Effects:
     events: list[Json]
     changed: list[Connector]
     """Connectors whose state may look different now."""
+    supply_changed: bool = False
+    """The slot, the capacity left for chargers or the energy prices."""
+    reconfigured: bool = False
 
 
 class History(Protocol):

@@ -18,14 +18,12 @@ class Envelope:
 
     def update(self, connector: Connector, now: Instant) -> bool:
         """Take note of what the connector may hold. True if that frees anything."""
-        change = self.ledger.book(connector, connector.exposure, connector.watts_per_a, now)
-        return change is not None and bool((change < 0).any())
+        return self.ledger.book(connector, connector.exposure.since(now), connector.footprint)
 
     def admit(self, connector: Connector, wanted: Schedule, now: Instant) -> Schedule:
         """As much of a profile as is safe to send."""
-        needed_w = self.ledger.by_slot(wanted, connector.watts_per_a, now)
-        if (needed_w <= self.ledger.room_w(connector).clip(0)).all():
-            return wanted
-        ceiling = self.ledger.ceiling(connector, connector.config.levels_a, connector.watts_per_a)
         # Repeating what is known to be in force adds nothing, whoever else is over.
-        return wanted.lower(ceiling.upper(connector.confirmed)).since(now)
+        in_force = connector.confirmed.since(now)
+        if wanted == in_force or self.ledger.fits(connector, wanted):
+            return wanted
+        return wanted.lower(self.ledger.ceiling(connector).upper(in_force)).since(now)

@@ -1,87 +1,153 @@
-"""Power claimed by connectors, slot by slot."""
+"""What connectors claim of each constraint, slot by slot."""
 
-import math
 from collections.abc import Hashable
+from copy import copy
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.slots import Instant, SlotGrid
-from controller.station.schedule import Schedule
+from controller.pricing.curve import Floats
+from controller.station.connector import Connector
+from controller.station.constraints import Footprint
+from controller.station.schedule import IDLE, Schedule
+from controller.station.supply import Supply, Watts
 
-Watts = NDArray[np.int64]
+_ROUNDING = 1e-6
 
 
-def watts(amps: float, watts_per_a: float) -> int:
-    """Whole watts, so that booking and freeing cancel exactly."""
-    return math.ceil(round(amps * watts_per_a, 6))
+@dataclass(slots=True)
+class _Booking:
+    claim: Schedule
+    footprint: Footprint
+    first_slot: int
+    watts: Watts
+
+    def watts_from(self, first_slot: int) -> Watts:
+        if first_slot != self.first_slot:
+            self.watts = _rolled(self.watts, first_slot - self.first_slot)
+            self.first_slot = first_slot
+        return self.watts
+
+
+def _rolled(table: Watts, slots: int) -> Watts:
+    return table.take(np.arange(table.shape[1]) + slots, axis=1, mode="clip")
+
+
+# The ledgers mostly hold the same claims, and so share them.
+@lru_cache(maxsize=8)
+def _booking(supply: Supply, first_slot: int, claim: Schedule, footprint: Footprint) -> _Booking:
+    # Whole watts, so that booking and freeing cancel exactly.
+    watts = np.ceil(amps_by_slot(supply, claim) * footprint.w_per_a - _ROUNDING)
+    return _Booking(claim, footprint, first_slot, watts.astype(np.int64))
+
+
+def amps_by_slot(supply: Supply, claim: Schedule) -> Floats:
+    """A claim counts at its peak for the whole of each slot that it touches."""
+    row = np.zeros(supply.watts.shape[1])
+    for start, end, amps in claim.blocks():
+        first = supply.position(start)
+        shared = max(row[first], amps)
+        row[first : supply.position(end - 1e-3) + 1] = amps
+        row[first] = shared
+    row[-1] = claim.peak(supply.grid.start(supply.first_slot + len(row) - 1))
+    return row
 
 
 class Ledger:
-    """Arrays start at the current slot, and their last entry stands for all later time.
+    """Its tables are shaped like the supply's. Claims come with their past forgotten."""
 
-    A claim counts at its peak for the whole of each slot that it touches.
-    """
+    def __init__(self, supply: Supply) -> None:
+        self.supply = supply
+        self.first_slot = supply.first_slot
+        self.total_w: Watts = np.zeros_like(supply.watts)
+        self.overbooked: set[int] = set()
+        """The rows that are over their capacity in some slot."""
+        self._bookings: dict[Hashable, _Booking] = {}
 
-    def __init__(self, grid: SlotGrid, slots: int, capacity_kw: float, now: Instant) -> None:
-        self.first_slot = grid.index(now)
-        self.capacity_w = math.floor(round(capacity_kw * 1000, 6))
-        self.total_w: Watts = np.zeros(slots + 1, dtype=np.int64)
-        self._grid = grid
-        self._claims: dict[Hashable, tuple[Schedule, float, Watts]] = {}
+    def trial(self) -> Self:
+        """A copy to try things on."""
+        other = copy(self)
+        other.total_w, other.overbooked = self.total_w.copy(), set(self.overbooked)
+        other._bookings = dict(self._bookings)
+        return other
 
-    def roll(self, now: Instant) -> None:
-        """Move to the slot of `now`."""
-        if self._grid.index(now) == self.first_slot:
-            return
-        self.first_slot = self._grid.index(now)
-        claims, self._claims = self._claims, {}
-        self.total_w[:] = 0
-        for owner, (claim, watts_per_a, _) in claims.items():
-            self.book(owner, claim, watts_per_a, now)
+    def follow_supply(self) -> None:
+        """Take up its slot and its capacities."""
+        supply = self.supply
+        if slots := supply.first_slot - self.first_slot:
+            # The last column holds only the peak of what a claim does past the table's end.
+            end = supply.grid.start(self.first_slot + self.total_w.shape[1] - 1)
+            blurred = {o: b for o, b in self._bookings.items() if b.claim.steps[-1][0] > end}
+            self.total_w, self.first_slot = _rolled(self.total_w, slots), supply.first_slot
+            for owner, booking in blurred.items():
+                claim = booking.claim.since(supply.grid.start(self.first_slot))
+                self.book(owner, IDLE, booking.footprint)
+                self.book(owner, claim, booking.footprint)
+        self.overbooked = set(np.flatnonzero((self.total_w > supply.watts).any(axis=1)).tolist())
 
-    def book(
-        self, owner: Hashable, claim: Schedule, watts_per_a: float, now: Instant
-    ) -> Watts | None:
-        """Replace the owner's claim. Returns the change, or None if the claim is the same."""
-        claim = claim.since(now)
-        if owner in self._claims and self._claims[owner][0] == claim:
-            return None
-        row = self.by_slot(claim, watts_per_a, now)
-        change: Watts = row - self.own_w(owner)
-        self._claims[owner] = (claim, watts_per_a, row)
-        self.total_w += change
-        return change
+    def book(self, owner: Hashable, claim: Schedule, footprint: Footprint) -> bool:
+        """Replace the owner's claim. True if that frees anything."""
+        old = self._bookings.get(owner)
+        if claim == (old.claim if old else IDLE) and (old is None or old.footprint is footprint):
+            return False
+        new = None
+        if claim == IDLE:
+            del self._bookings[owner]
+        else:
+            new = self._bookings[owner] = _booking(self.supply, self.first_slot, claim, footprint)
+        if old and new and old.footprint is footprint:
+            change = new.watts - old.watts_from(self.first_slot)
+            self._add(footprint, change)
+            return bool(change.min() < 0)
+        if old:
+            self._add(old.footprint, -old.watts_from(self.first_slot))
+        if new:
+            self._add(footprint, new.watts)
+        return old is not None
 
-    def own_w(self, owner: Hashable) -> Watts:
-        return self._claims[owner][2] if owner in self._claims else np.zeros_like(self.total_w)
+    def claim(self, owner: Hashable) -> Schedule:
+        return self._bookings[owner].claim if owner in self._bookings else IDLE
 
-    def room_w(self, owner: Hashable) -> Watts:
-        """What the others leave. Negative where they are over the capacity by themselves."""
-        return self.capacity_w - self.total_w + self.own_w(owner)
+    def room_w(self, connector: Connector) -> Watts:
+        """What the others leave of its constraints. Negative where they are over by themselves."""
+        rows = connector.footprint.rows
+        room_w: Watts = self.supply.watts[rows] - self.total_w[rows]
+        if own := self._bookings.get(connector):
+            room_w += own.watts_from(self.first_slot)
+        return room_w
 
-    def overbooked(self) -> NDArray[np.bool_]:
-        return self.total_w > self.capacity_w
+    def room_a(self, connector: Connector) -> Floats:
+        return connector.lasting(amps_within(self.room_w(connector), connector.footprint))
 
-    def by_slot(self, claim: Schedule, watts_per_a: float, now: Instant) -> Watts:
-        row = np.zeros_like(self.total_w)
-        for start, end, amps in claim.blocks(now):
-            span = row[self._position(start) : self._position(end - 1e-3) + 1]
-            np.maximum(span, watts(amps, watts_per_a), out=span)
-        return row
-
-    def ceiling(self, owner: Hashable, levels_a: tuple[float, ...], watts_per_a: float) -> Schedule:
-        """The highest of the levels that fits the owner's room, at each time."""
-        needs_w = [watts(level, watts_per_a) for level in levels_a]
-        fitting = np.searchsorted(needs_w, self.room_w(owner), side="right").tolist()
-        options = (0.0, *levels_a)
-        return Schedule.of(
-            (self._grid.start(self.first_slot + offset) if offset else 0, options[count])
-            for offset, count in enumerate(fitting)
+    def fits(self, connector: Connector, claim: Schedule) -> bool:
+        return claim == IDLE or bool(
+            (amps_by_slot(self.supply, claim) <= self.room_a(connector)).all()
         )
 
-    def _position(self, instant: Instant) -> int:
-        last = len(self.total_w) - 1
-        if instant == math.inf:
-            return last
-        return min(max(self._grid.index(instant) - self.first_slot, 0), last)
+    def ceiling(self, connector: Connector) -> Schedule:
+        """The highest of its currents that fits its room, at each time."""
+        return self.levels_within(self.room_a(connector), connector.config.levels_a)
+
+    def levels_within(self, room_a: Floats, levels_a: tuple[float, ...]) -> Schedule:
+        fitting: NDArray[np.intp] = np.searchsorted(levels_a, room_a, side="right")
+        changes = (np.flatnonzero(fitting[1:] != fitting[:-1]) + 1).tolist()
+        options, start = (0.0, *levels_a), self.supply.grid.start
+        later = ((start(self.first_slot + at), options[fitting[at]]) for at in changes)
+        return Schedule.of([(0, options[fitting[0]]), *later])
+
+    def _add(self, footprint: Footprint, change: Watts) -> None:
+        rows = footprint.rows
+        self.total_w[rows] = total_w = self.total_w[rows] + change
+        is_over = total_w > self.supply.watts[rows]
+        if self.overbooked or is_over.any():
+            self.overbooked.difference_update(rows.tolist())
+            self.overbooked.update(rows[is_over.any(axis=1)].tolist())
+
+
+def amps_within(room_w: Watts, footprint: Footprint) -> Floats:
+    """The most current that each slot has room for, on the tightest of the constraints."""
+    each_a = (room_w + _ROUNDING / 2) / footprint.w_per_a
+    return np.asarray(np.maximum(each_a.min(axis=0), 0.0))

@@ -1,5 +1,8 @@
 """What a live reading shows: whether the charger obeys, and how the car behaves."""
 
+import math
+from dataclasses import replace
+
 from controller.slots import Instant
 from controller.station.charger_clock import TOLERATED_SKEW_S
 from controller.station.connector import Connector, Overdraw
@@ -15,6 +18,7 @@ _SHORTEST_AVERAGE_S = 60
 _REGISTER_STEP_KWH = 0.1
 _READINGS_BEFORE_A_STOP = 3
 _LEARN_FROM_KWH = 0.5
+_CLEARLY_CHARGING_A = 4.5
 _WELL_UNDER = 0.85
 _IDLE_UPTAKE = 0.03
 _FULL_UPTAKE = 0.99
@@ -23,10 +27,15 @@ _FULL_UPTAKE = 0.99
 def observe(site: Site, connector: Connector, reading: Reading, at: Instant, counted: bool) -> None:
     """`counted` says that the session's meter took the reading's register."""
     session = connector.session
+    if connector.config.is_dc:
+        reading = replace(reading, current_a=None, phase_currents_a=None)  # It is the battery's.
     drawn_a, margin, since = reading.current_a, _CURRENT_MARGIN, at
     power_kw = reading.power_kw
     if power_kw is None and drawn_a is not None:
-        power_kw = drawn_a * connector.watts_per_a / 1000
+        own_a = (reading.phase_currents_a or (None,) * 3)[: connector.config.phases]
+        power_kw = sum(drawn_a if a is None else a for a in own_a) * connector.voltage / 1000
+    if session and reading.phase_currents_a:
+        _learn_phases(site, connector, session, reading.phase_currents_a)
     surely_kw = power_kw
     if (
         session
@@ -36,14 +45,22 @@ def observe(site: Site, connector: Connector, reading: Reading, at: Instant, cou
     ):
         since, power_kw, surely_kw = average
     if power_kw is not None and surely_kw is not None:
-        connector.power_kw, connector.power_at = power_kw, site.now
+        connector.power_kw, connector.power_at, connector.reading = power_kw, site.now, reading
+        site.wake(connector, site.now + POWER_LASTS_S)
         if drawn_a is None:
-            drawn_a, margin = surely_kw * 1000 / connector.watts_per_a, _POWER_MARGIN
+            phases = len(connector.narrowed_to or ()) or connector.config.phases
+            drawn_a, margin = surely_kw * 1000 / (connector.voltage * phases), _POWER_MARGIN
         _check_obedience(site, connector, drawn_a, margin, since)
     if session and session.promise:
+        car = session.car
+        before = (car.idle, car.seen_max_a)
         _learn_limit(site, connector, session, reading)
         if counted:
             _learn_uptake(connector, session, reading)
+        if before[0] and not car.idle:
+            car.uptake, session.replanned_at = 1.0, -math.inf
+        if before != (car.idle, car.seen_max_a):
+            site.touch(connector)
 
 
 def check_backlog(site: Site, connector: Connector, reading: Reading, at: Instant) -> None:
@@ -77,6 +94,10 @@ def _check_obedience(
     session, settle_s = connector.session, site.config.ocpp.settle_s
     if connector.has_no_limit or (session and site.now - session.started_at < settle_s):
         return
+    # The usual case, and a quick one.
+    if not connector.overdraw and drawn_a <= connector.applied.at(site.now) * margin + _NOISE_A:
+        return
+    site.touch(connector)
     allowed = connector.applied.upper(connector.held.since(site.now))
     # A fast clock starts a period early by as much as it is fast.
     ahead_s = 0 if connector.charger.clock.is_wrong else max(connector.charger.clock.skew_s, 0)
@@ -107,20 +128,45 @@ def _escalate(site: Site, connector: Connector, message: str) -> None:
         site.now - overdraw.since >= 2 * site.config.ocpp.settle_s
     )
     if session and persists and connector.stop_at is None:
-        harms = site.plan.overbooked()[0] or any(
+        harms = site.plan.room_a(connector)[0] < connector.config.max_current_a or any(
             other.session and other.session.squeezed for other in site.short
         )
-        if harms or not is_owed(site, session):
+        if harms or not is_owed(site, connector, session):
             connector.stop_at = site.now
 
 
-def is_owed(site: Site, session: Session) -> bool:
+def is_owed(site: Site, connector: Connector, session: Session) -> bool:
     """The car has energy coming, or may have once its driver has answered."""
-    promise = session.promise
-    was_cut = promise and session.squeezed and session.shortfall
+    promise, agenda = session.promise, site.agenda
+    is_replanning = connector in agenda.was_cut or connector in agenda.to_attend
+    was_cut = promise and session.squeezed and (session.shortfall or is_replanning)
     waits_for_room = promise and was_cut and site.now < promise.request.departure
     undecided = session.offer or session.ask_at is not None
     return bool(undecided or waits_for_room or session.schedule.peak(site.now))
+
+
+def _learn_phases(
+    site: Site, connector: Connector, session: Session, currents_a: tuple[float | None, ...]
+) -> None:
+    """Fewer phases take two full readings that agree. One more phase counts at once."""
+    car, own_a = session.car, currents_a[: connector.config.phases]
+    if len(own_a) == 1 or (car.seen_phases and len(car.seen_phases) == len(own_a)):
+        return
+    drawing = tuple(phase for phase, amps in enumerate(own_a) if amps and amps > _NOISE_A)
+    if car.seen_phases:
+        phases = tuple(sorted({*car.seen_phases, *drawing}))
+    else:
+        is_clear = None not in own_a and max(a or 0 for a in own_a) >= _CLEARLY_CHARGING_A
+        once, session.phases_once = session.phases_once, drawing if is_clear else None
+        if not is_clear or once != drawing:
+            return
+        phases = drawing
+    if phases != car.seen_phases:
+        if len(phases) < len(own_a) or car.seen_phases:
+            car.uptake, session.observed, session.replanned_at = 1.0, None, -math.inf
+            site.save(session)
+            site.touch(connector)
+        car.seen_phases = phases
 
 
 def _learn_limit(site: Site, connector: Connector, session: Session, reading: Reading) -> None:

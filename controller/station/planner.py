@@ -1,31 +1,54 @@
 """From a connector and a stretch of time to a schedule that its charger can run."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.pricing import Window, most_energy_kwh, runnable_offer
-from controller.pricing.curve import Floats
-from controller.pricing.opa import ENERGY_TOLERANCE_KWH
+from controller.pricing.baselines import EmptiestFirst
+from controller.pricing.curve import Curve, Floats
+from controller.pricing.opa import ENERGY_TOLERANCE_KWH, Loads
 from controller.slots import Instant
 from controller.station.connector import Connector
-from controller.station.ledger import Ledger, Watts
+from controller.station.constraints import SITE_ROW
+from controller.station.ledger import Ledger, amps_within
 from controller.station.schedule import IDLE, Schedule
 from controller.station.session import Reason, Refusal, Request, Session
 from controller.station.site import Site
+from controller.station.supply import Watts
 
 # What a refusal suggests should still fit when the driver gets round to asking for it.
 SUGGESTION_MARGIN_S = 120
 _READING_ERROR_A = 0.5
+_EFFORT_A_PLAN = 7
 
 
 @dataclass(frozen=True)
 class Plan:
     schedule: Schedule
     price: float
+
+
+@dataclass(frozen=True)
+class Room:
+    """What the others leave a car of each constraint that it touches, from the current slot on."""
+
+    rows: NDArray[np.intp]
+    per_kw: Floats
+    """What a kW of its rate adds to each, as a column."""
+    left_w: Watts
+    usable_kw: Floats
+    """The rate that all of them together allow."""
+
+    @classmethod
+    def of(cls, connector: Connector, left_w: Watts) -> "Room":
+        footprint, watts_per_a = connector.footprint, connector.watts_per_a
+        usable_kw = connector.lasting(amps_within(left_w, footprint)) * watts_per_a / 1000
+        return cls(footprint.rows, footprint.w_per_a / watts_per_a, left_w, usable_kw)
 
 
 @dataclass(frozen=True)
@@ -37,86 +60,103 @@ class Stretch:
     room_kw: Floats
 
 
-def stretch(site: Site, room_w: Watts, start: Instant, end: Instant, share: float = 1) -> Stretch:
+def stretch(site: Site, room: Room, start: Instant, end: Instant, share: float = 1) -> Stretch:
     """`share` is how much of the booked power reaches the battery."""
     edges = site.grid.edges(start, end)
     first, count = site.grid.index(start), len(edges) - 1
-    offset = first - site.ledger.first_slot
-    room_kw = room_w[offset : offset + count].clip(0) / 1000
+    slots = slice(first - site.supply.first_slot, first - site.supply.first_slot + count)
+    room_kw, whole_kw = room.usable_kw[slots], site.curve.capacity_kw
+    expected_kw, loads = site.policy.expected_kw(site.now, edges), None
+    if not (site.supply.is_whole and room.per_kw.tolist() == [[1]]):
+        capacity_w = site.supply.watts[room.rows, slots]
+        scale = whole_kw * 1000 / np.maximum(capacity_w, 1)
+        booked_kw = (capacity_w - room.left_w[:, slots].clip(0)) / 1000 * scale
+        booked_kw[SITE_ROW] += 0 if expected_kw is None else expected_kw
+        loads = Loads(booked_kw=booked_kw, per_kw=room.per_kw * scale)
     window = Window(
         energy_price=site.tariff.prices(first, count),
-        booked_kw=site.curve.capacity_kw - room_kw,
+        booked_kw=whole_kw - room_kw,
         hours=np.diff(edges) / 3600 * share,
-        expected_kw=site.policy.expected_kw(site.now, edges),
+        expected_kw=expected_kw,
+        loads=loads,
     )
     return Stretch(edges, window, room_kw)
 
 
 def kwh_per_amp_hour(connector: Connector, session: Session) -> float:
-    phases = min(session.car.phases or math.inf, connector.config.phases)
-    return connector.voltage * phases * session.car.uptake / 1000
+    car = session.car
+    phases = len(car.seen_phases) if car.seen_phases else car.phases or math.inf
+    return connector.voltage * min(phases, connector.config.phases) * car.uptake / 1000
 
 
-def usable_levels_a(connector: Connector, session: Session) -> list[float]:
+def usable_levels_a(connector: Connector, session: Session) -> tuple[float, ...]:
     """The charger's currents from the car's minimum up, or else its highest."""
     levels_a = connector.config.levels_a
-    return [a for a in levels_a if a >= (session.car.min_a or 0)] or [levels_a[-1]]
+    return levels_a[bisect_left(levels_a, session.car.min_a or 0) :] or levels_a[-1:]
+
+
+def planned_levels_a(
+    connector: Connector, session: Session, headroom_a: float = 0
+) -> tuple[float, ...]:
+    """Those of them that the car is not known to leave unused."""
+    if not connector.config.smart_charging:
+        return (connector.config.max_current_a,)
+    car, levels_a = session.car, usable_levels_a(connector, session)
+    highest_a = min(car.max_a or math.inf, car.limit_a + headroom_a + _READING_ERROR_A)
+    return levels_a[: max(bisect_right(levels_a, highest_a), 1)]
 
 
 class Planner:
     """Plans one session in the room that the others leave in a ledger."""
 
     def __init__(
-        self, site: Site, connector: Connector, ledger: Ledger, headroom_a: float = 0
+        self,
+        site: Site,
+        connector: Connector,
+        session: Session,
+        ledger: Ledger,
+        headroom_a: float = 0,
     ) -> None:
         """`headroom_a` offers more than the car was seen to take, in case it can take more."""
-        session, config = connector.session, connector.config
-        assert session is not None
         car = session.car
-        self._site = site
-        self._room_w = ledger.room_w(connector)
-        if connector.max_periods == 1:
-            # Whatever it is told, it may keep for ever.
-            self._room_w = np.minimum.accumulate(self._room_w[::-1])[::-1]
-
-        levels = usable_levels_a(connector, session)
-        highest_a = min(car.max_a or math.inf, car.limit_a + headroom_a + _READING_ERROR_A)
-        levels = [a for a in levels if a <= highest_a] or levels[:1]
-        self._levels_a = np.array(levels if config.smart_charging else [config.max_current_a])
+        self._site, self._connector = site, connector
+        self._room = Room.of(connector, ledger.room_w(connector))
+        self._levels_a = np.array(planned_levels_a(connector, session, headroom_a))
         self._rates_kw = self._levels_a * connector.watts_per_a / 1000
         self._kwh_per_ah = kwh_per_amp_hour(connector, session)
         self._kwh_per_ah *= min(1.0, car.limit_a / float(self._levels_a[-1]))
         self._share = self._kwh_per_ah * 1000 / connector.watts_per_a
 
-        unbroken = not config.can_pause or not config.smart_charging or connector.refuses_default
+        unbroken = not connector.can_be_paused
         charging = session.schedule.at(site.now - 1) > 0
         pauses_used = max(session.schedule.runs(site.now) - charging, 0)
         self._running = unbroken or charging
         self._max_pauses = 0 if unbroken else max(site.config.pricing.max_pauses - pauses_used, 0)
 
     def plan(self, energy_kwh: float, start: Instant, departure: Instant) -> Plan | None:
-        stay = self._stretch(start, departure, self._room_w)
+        stay = self._stretch(start, departure, self._room)
+        return self._pour(self._site.curve, stay, energy_kwh) if stay else None
+
+    def spread(self, energy_kwh: float, start: Instant, departure: Instant) -> Schedule | None:
+        """Fills the slots with the most room first, which leaves the most for later cars."""
+        stay = self._stretch(start, departure, self._room)
         if stay is None:
             return None
-        offer = runnable_offer(
-            self._site.curve,
-            stay.window,
-            energy_kwh=energy_kwh,
-            room_kw=stay.room_kw,
-            rates_kw=self._rates_kw,
-            max_pauses=self._max_pauses,
-            running=self._running,
+        most_kw = float(stay.room_kw.max())
+        window = replace(
+            stay.window, booked_kw=most_kw - stay.room_kw, expected_kw=None, loads=None
         )
-        if offer is None:
-            return None
-        amps = self._levels_a[np.searchsorted(self._rates_kw, offer.rate_kw)] * (offer.rate_kw > 0)
-        whole = Schedule.of(zip(stay.edges.tolist(), [*amps.tolist(), 0.0], strict=True))
-        return Plan(self.trim(whole, start, energy_kwh), offer.price)
+        curve = EmptiestFirst(capacity_kw=1, max_value_per_kwh=1)
+        plan = self._pour(curve, replace(stay, window=window), energy_kwh)
+        return plan.schedule if plan else None
 
     def most_kwh(self, start: Instant, departure: Instant, *, alone: bool = False) -> float:
         """The largest energy that `plan` can fit, or could if the site were empty."""
-        empty_w = np.full_like(self._room_w, self._site.ledger.capacity_w)
-        stay = self._stretch(start, departure, empty_w if alone else self._room_w)
+        room = self._room
+        if alone:
+            rated_w = self._site.supply.rated_w[room.rows]
+            room = Room.of(self._connector, np.broadcast_to(rated_w, room.left_w.shape))
+        stay = self._stretch(start, departure, room)
         if stay is None:
             return 0.0
         return most_energy_kwh(
@@ -136,9 +176,26 @@ class Planner:
     def trim(self, schedule: Schedule, start: Instant, energy_kwh: float) -> Schedule:
         return schedule.until_delivered(start, energy_kwh / self._kwh_per_ah)
 
-    def _stretch(self, start: Instant, departure: Instant, room_w: Watts) -> Stretch | None:
+    def _pour(self, curve: Curve, stay: Stretch, energy_kwh: float) -> Plan | None:
+        self._site.spend(_EFFORT_A_PLAN)
+        offer = runnable_offer(
+            curve,
+            stay.window,
+            energy_kwh=energy_kwh,
+            room_kw=stay.room_kw,
+            rates_kw=self._rates_kw,
+            max_pauses=self._max_pauses,
+            running=self._running,
+        )
+        if offer is None:
+            return None
+        amps = self._levels_a[np.searchsorted(self._rates_kw, offer.rate_kw)] * (offer.rate_kw > 0)
+        whole = Schedule.of(zip(stay.edges.tolist(), [*amps.tolist(), 0.0], strict=True))
+        return Plan(self.trim(whole, float(stay.edges[0]), energy_kwh), offer.price)
+
+    def _stretch(self, start: Instant, departure: Instant, room: Room) -> Stretch | None:
         end = math.floor(min(departure, self._site.now + self._site.max_stay_s))
-        return stretch(self._site, room_w, start, end, self._share) if start < end else None
+        return stretch(self._site, room, start, end, self._share) if start < end else None
 
 
 def refusal_for(

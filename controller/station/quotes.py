@@ -1,22 +1,20 @@
 """From a request to a binding quote, and from its answer to a promise."""
 
 import math
+from decimal import Decimal
 
 from controller import money
 from controller.config.model import DriverConfig
 from controller.errors import CommandError
-from controller.station import delivery, views
+from controller.station import delivery, moves, views
 from controller.station.connector import Connector
-from controller.station.planner import Plan, Planner, refusal_for
+from controller.station.offers import START_LAG_S, Offer, offer_for
+from controller.station.planner import Planner
 from controller.station.schedule import IDLE, Schedule
 from controller.station.session import Quote, QuoteState, Reason, Refusal, Request, Session, Source
 from controller.station.site import Site
 from ocpp_adapter.events import CarNeeds
 
-# A profile takes a moment to arrive, and a car to ramp up. Energy is counted from after that.
-START_LAG_S = 10
-# A request too tight to wait out a full quote still gets this long to be answered.
-SHORT_TTL_S = 60
 REQUEST_WAITS_S = 1800
 _SAME_NEEDS_KWH = 0.5
 
@@ -34,6 +32,23 @@ def request_from_driver(site: Site, connector: Connector, request: Request) -> N
     site.save(session)
     if session.authorized:
         _ask(site, connector, session)
+
+
+def accept_at(site: Site, connector: Connector, request: Request, highest: Decimal) -> bool:
+    """Quote and accept in one, if the price is at most this. Otherwise nothing changes."""
+    session = connector.session
+    if session is None or not session.authorized:
+        raise CommandError("no session has been authorized at this connector")
+    _require_reachable(connector)
+    offer = offer_for(site, connector, session, request, ttl_s=0)
+    if isinstance(offer, Refusal) or offer.price > highest:
+        return False
+    session.request, session.ask_at, session.refusal = request, None, None
+    connector.next_request = None
+    close_offer(site, connector, QuoteState.WITHDRAWN)
+    moves.carry_out(site, offer.moved)
+    _accept(site, connector, session, _quote(site, session, offer))
+    return True
 
 
 def note_car_needs(site: Site, connector: Connector, session: Session, needs: CarNeeds) -> None:
@@ -82,7 +97,12 @@ def attend(site: Site, connector: Connector, session: Session) -> None:
     if session.offer and session.offer.expires_at <= site.now:
         close_offer(site, connector, QuoteState.EXPIRED)
     if session.ask_at is not None and session.authorized and connector.charger.online:
-        if session.ask_at <= site.now:
+        if session.owner and not (session.request or connector.next_request):
+            # Its driver is at the page, and must not be bound by a standing answer.
+            waits_until = session.started_at + site.config.pricing.quote_ttl_s
+            session.ask_at = waits_until if site.now < waits_until else None
+            site.wake(connector, waits_until)
+        elif session.ask_at <= site.now:
             _ask(site, connector, session)
         else:
             site.wake(connector, session.ask_at)
@@ -103,7 +123,8 @@ def take_back_unstored(site: Site, connector: Connector, session: Session) -> No
     stored = session.stored_terms
     accepted = session.promise if session.promise is not stored.promise else None
     offered = session.offer if session.quote_count > stored.quote_count else None
-    session.schedule = stored.schedule
+    session.schedule, session.loan = stored.schedule, None
+    session.owner = stored.owner if accepted else session.owner
     if accepted and stored.promise:
         stored.promise.state = QuoteState.ACCEPTED
     for quote in filter(None, (accepted, offered)):
@@ -126,34 +147,37 @@ def _ask(site: Site, connector: Connector, session: Session) -> None:
     if driver and driver.min_current_a:
         session.car.min_a = max(driver.min_current_a, session.car.min_a or 0)
     request = _request(site, connector, session, driver)
-    had_kwh = delivery.delivered_by_now_kwh(site, connector, session)
-    found = _plan(site, connector, request, had_kwh)
-    if isinstance(found, Refusal):
-        session.refusal = found
+    highest = request.max_price_per_kwh
+    ttl_s = site.config.pricing.quote_ttl_s if highest is None else 0
+    offer = offer_for(site, connector, session, request, ttl_s)
+    if isinstance(offer, Refusal):
+        session.refusal = offer
         _announce_refusal(site, session)
         return
-    plan, ttl_s = found
-    # What the car has had keeps the rate at which it was sold.
-    promise, currency = session.promise, site.config.site.currency
-    rate = float(promise.price) / promise.request.energy_kwh if promise else 0.0
-    carried = max(rate, site.config.pricing.min_value_per_kwh) * had_kwh
+    quote, currency = _quote(site, session, offer), site.config.site.currency
+    if highest is not None and quote.price > money.round_up(highest * request.energy_kwh, currency):
+        close_offer(site, connector, QuoteState.DECLINED)
+        return
+    moves.carry_out(site, offer.moved)
+    if highest is None:
+        site.rebook(connector)
+    else:
+        _accept(site, connector, session, quote)
+
+
+def _quote(site: Site, session: Session, offer: Offer) -> Quote:
     session.quote_count += 1
     quote = Quote(
         id=f"{session.id}-{session.quote_count}",
-        request=request,
-        price=money.round_up(carried + plan.price, currency),
-        schedule=plan.schedule,
+        request=offer.request,
+        price=offer.price,
+        schedule=offer.schedule,
         made_at=site.now,
-        expires_at=site.now + ttl_s,
+        expires_at=site.now + offer.ttl_s,
     )
     session.quotes.append(quote)
     views.announce(site, "quoted", session, quote_id=quote.id)
-    if request.max_price_per_kwh is None:
-        site.rebook(connector)
-    elif quote.price <= money.round_up(request.max_price_per_kwh * request.energy_kwh, currency):
-        _accept(site, connector, session, quote)
-    else:
-        close_offer(site, connector, QuoteState.DECLINED)
+    return quote
 
 
 def _request(
@@ -181,36 +205,19 @@ def _request(
     )
 
 
-def _plan(
-    site: Site, connector: Connector, request: Request, had_kwh: float
-) -> tuple[Plan, int] | Refusal:
-    """A plan that starts no sooner than its quote expires, and how long that quote lasts."""
-    needed_kwh = request.energy_kwh - had_kwh
-    if needed_kwh < 0.0005:
-        return Refusal(request=request, reason=Reason.ALREADY_DELIVERED)
-    planner = Planner(site, connector, site.ledger)
-    ttl_s = site.config.pricing.quote_ttl_s if request.max_price_per_kwh is None else 0
-    waits_s = sorted({ttl_s, min(ttl_s, SHORT_TTL_S)}, reverse=True)
-    for wait_s in waits_s:
-        if plan := planner.plan(needed_kwh, site.now + wait_s + START_LAG_S, request.departure):
-            return plan, wait_s
-    start = site.now + waits_s[-1] + START_LAG_S
-    alone_kwh = planner.most_kwh(start, request.departure, alone=True)
-    return refusal_for(site, request, planner.most_kwh, alone_kwh, had_kwh)
-
-
 def _accept(site: Site, connector: Connector, session: Session, quote: Quote) -> None:
     needed_kwh = quote.request.energy_kwh - delivery.delivered_by_now_kwh(site, connector, session)
     schedule = _started_early(site, connector, session, quote)
-    schedule = Planner(site, connector, site.ledger).trim(
+    schedule = Planner(site, connector, session, site.ledger).trim(
         schedule, site.now + START_LAG_S, needed_kwh
     )
     if session.promise:
         session.promise.state = QuoteState.REPLACED
     quote.state = QuoteState.ACCEPTED
     session.schedule = session.schedule.then(site.now, schedule)
-    session.shortfall, session.squeezed = None, False
+    session.shortfall, session.squeezed, session.loan = None, False, None
     site.rebook(connector)
+    site.agenda.to_lend[connector] = None
     views.announce(site, "accepted", session, quote_id=quote.id)
 
 
@@ -224,7 +231,7 @@ def _started_early(site: Site, connector: Connector, session: Session, quote: Qu
         if not pricing.opening_charge_s or session.promise or not has_a_pause_left:
             return quote.schedule
         until, amps = min(until, site.now + pricing.opening_charge_s), levels_a[-1]
-    ceiling = site.ledger.ceiling(connector, levels_a, connector.watts_per_a).since(site.now)
+    ceiling = site.ledger.ceiling(connector).since(site.now)
     lasts_until = math.inf if connector.max_periods == 1 else until
     lead_a = min([amps, *(level for at, level in ceiling.steps if at < lasts_until)])
     if lead_a < (session.car.min_a or 0):

@@ -1,70 +1,143 @@
-"""Sharing out a loss of capacity, and its return. Earlier promises come first."""
+"""Sharing out a loss of capacity, and its return. Earlier promises come first.
 
-from controller.station import delivery, quotes
+The newest are cut until the plan fits, which is quick. Then each that falls short is planned anew,
+oldest first: in free room, else in what newer promises hold, else by moving the others.
+"""
+
+from controller.station import delivery, moves, quotes
 from controller.station.connector import Connector
+from controller.station.ledger import Ledger
+from controller.station.planner import Planner
+from controller.station.schedule import IDLE, Schedule
 from controller.station.session import QuoteState, Session
 from controller.station.site import Site
 
-
-def make_room(site: Site) -> None:
-    """Bring the plan within the capacity: withdraw open quotes, then move or cut the newest."""
-    if site.plan.overbooked().any():
-        for connector in site.connectors:
-            if connector.session and not _offer_fits(site, connector, connector.session):
-                quotes.close_offer(site, connector, QuoteState.WITHDRAWN)
-                connector.session.ask_at = site.now
-                site.touch(connector)
-        for connector in sorted(site.connectors, key=_seniority, reverse=True):
-            if can_give_way(site, connector):
-                _squeeze(site, connector)
-    message = "chargers that cannot be turned down may draw more than the site's capacity"
-    site.alarm("over_capacity", message if site.plan.overbooked().any() else None)
+_MOVE_OTHERS_EVERY_S = 300
 
 
-def give_back(site: Site) -> None:
-    """Offer freed capacity to promises that fall short, before any new arrival can buy it."""
-    for connector in sorted(site.short, key=_seniority):
-        session = connector.session
-        if session and session.promise and not session.car.idle:
-            before = session.schedule
-            delivery.replan(site, connector, session, site.ledger)
-            if session.schedule != before:
-                site.touch(connector)
+def who_gives_way(site: Site) -> list[Connector]:
+    """Taken from the end: open quotes, and then promises from the newest."""
+    site.spend(len(site.connectors) / 100)
+    busy = [connector for connector in site.connectors if connector.session]
+    offered = [c for c in busy if c.session and c.session.offer]
+    return [*sorted(busy, key=seniority), *offered]
 
 
-def can_give_way(site: Site, connector: Connector) -> bool:
-    overbooked = site.plan.overbooked()
-    if not (overbooked.any() and connector.is_steerable):
-        return False
-    reserved_w = site.plan.by_slot(connector.reserve, connector.watts_per_a, site.now)
-    return bool((overbooked & (site.plan.own_w(connector) > reserved_w)).any())
+def who_is_short(site: Site) -> list[Connector]:
+    """Taken from the end: the oldest promise first."""
+    waiting = site.short | site.agenda.was_cut
+    site.spend(len(waiting) / 100)
+    return sorted(waiting, key=seniority, reverse=True)
 
 
-def _seniority(connector: Connector) -> tuple[float, int]:
+def seniority(connector: Connector) -> tuple[float, int]:
     session = connector.session
     return (session.promise.made_at, session.id) if session and session.promise else (0, 0)
 
 
-def _offer_fits(site: Site, connector: Connector, session: Session) -> bool:
-    if session.offer is None:
-        return True
-    claim = connector.claim_for(session.offer.schedule, site.now)
-    needed_w = site.plan.by_slot(claim, connector.watts_per_a, site.now)
-    return bool((needed_w <= site.plan.room_w(connector).clip(0)).all())
-
-
-def _squeeze(site: Site, connector: Connector) -> None:
+def give_way(site: Site, connector: Connector) -> None:
+    """One step toward a plan that fits: withdraw its open quote, or else cut its schedule."""
     session = connector.session
-    if session is None or session.promise is None:
+    if session is None:
         return
-    before = session.schedule
-    if site.storage_works:
-        delivery.replan(site, connector, session, site.plan, forced=True)
-    else:
-        # A move could not be stored. A plain cut stays within what was.
-        levels_a = connector.config.levels_a
-        ceiling = site.plan.ceiling(connector, levels_a, connector.watts_per_a)
-        delivery.set_schedule(site, connector, session, session.schedule.lower(ceiling))
-    if session.schedule != before:
-        session.squeezed = True
+    offer = session.offer
+    if offer and not site.plan.fits(connector, connector.claim_for(offer.schedule, site.now)):
+        quotes.close_offer(site, connector, QuoteState.WITHDRAWN)
+        session.ask_at = site.now
         site.touch(connector)
+    elif not _has_a_turn_left(site, connector) and can_give_way(site, connector):
+        _cut(site, connector, session, site.plan)
+
+
+def can_give_way(site: Site, connector: Connector) -> bool:
+    session = connector.session
+    if not (site.plan.overbooked and session and connector.is_steerable):
+        return False
+    return not site.plan.fits(connector, connector.claim_for(session.booked, site.now))
+
+
+def note_excess(site: Site) -> None:
+    rows = [site.supply.constraints.rows[row] for row in sorted(site.plan.overbooked)]
+    names = ", ".join(dict.fromkeys(f"{row.kind} {row.name}" for row in rows[:10]))
+    message = f"chargers that cannot be turned down may draw more than is left of {names}"
+    site.alarm("over_capacity", message if rows else None)
+
+
+def repair(site: Site, connector: Connector) -> None:
+    """Give a promise what it lacks, before any new arrival can buy it."""
+    session, agenda = connector.session, site.agenda
+    was_cut = connector in agenda.was_cut
+    if session and session.promise and (was_cut or not session.car.idle):
+        before, departure = session.schedule, session.promise.request.departure
+        ledger = site.plan if session.squeezed else site.ledger
+        if was_cut or moves.can_take_more(site, ledger, connector, session, departure):
+            delivery.replan(site, connector, session, ledger, forced=was_cut)
+        if was_cut or site.now >= session.moved_others_at + _MOVE_OTHERS_EVERY_S:
+            make_up(site, connector, session)
+        session.squeezed &= delivery.is_short(site, connector, session)
+        if was_cut or session.schedule != before:
+            site.touch(connector)
+    agenda.was_cut.pop(connector, None)
+
+
+def make_up(site: Site, connector: Connector, session: Session) -> None:
+    """For a promise that free room cannot keep."""
+    may_move = session.squeezed or not site.config.pricing.hold_schedules
+    is_wanted = may_move and not session.car.idle and delivery.is_short(site, connector, session)
+    if not (is_wanted and delivery.can_replan(site, connector, session)):
+        return
+    assert session.promise is not None
+    session.moved_others_at = site.now
+    departure = session.promise.request.departure
+    trial = (site.plan if session.squeezed else site.ledger).trial()
+    # Only capacity that the site took from it outranks other promises. A slow car does not.
+    juniors = _juniors(site, connector, departure) if session.squeezed else []
+    for junior in juniors:
+        moves.book(site, trial, junior, IDLE)
+    needed_kwh = delivery.needed_kwh(site, connector, session)
+    schedule = Planner(site, connector, session, trial).as_much_as_fits(needed_kwh, departure)
+    moved: dict[Connector, Schedule] = {}
+    if delivery.is_short(site, connector, session, schedule):
+        need = moves.Need(connector, session, needed_kwh, site.now, departure)
+        way = moves.make_way(site, trial, need, or_part=True)
+        if way and delivery.gains(site, connector, session, way.schedule, over=schedule):
+            schedule, moved, trial = way.schedule, way.moved, way.ledger
+    if not delivery.gains(site, connector, session, schedule, over=session.schedule):
+        return
+    moves.book(site, trial, connector, schedule)
+    moves.carry_out(site, {connector: schedule, **moved})
+    for junior in reversed(juniors):
+        assert junior.session is not None
+        if not trial.fits(junior, junior.claim_for(junior.session.booked, site.now)):
+            _cut(site, junior, junior.session, trial)
+        moves.book(site, trial, junior, junior.session.booked)
+
+
+def _juniors(site: Site, connector: Connector, until: float) -> list[Connector]:
+    """The newest promises that hold something it could use, from the newest."""
+    site.spend(len(site.connectors) / 50)
+    rank, rows = seniority(connector), moves.tight_rows(site.plan, connector, until)
+    found = [
+        other
+        for other in site.connectors
+        if other.session
+        and seniority(other) > rank
+        and other.session.booked.peak(site.now, until)
+        and other.is_steerable
+        and not other.session.offer
+        and moves.shares_a_limit(connector, other, rows)
+    ]
+    return sorted(found, key=seniority, reverse=True)[: moves.MOST_MOVERS]
+
+
+def _has_a_turn_left(site: Site, connector: Connector) -> bool:
+    """One with an open quote comes up twice. The first time is for the quote alone."""
+    return bool(connector.session and connector.session.offer) and connector in site.agenda.to_cut
+
+
+def _cut(site: Site, connector: Connector, session: Session, ledger: Ledger) -> None:
+    """It stays within what was stored, so it also works with the disk down."""
+    site.agenda.was_cut[connector] = None
+    site.agenda.may_repair = session.squeezed = True
+    booked = delivery.without_loan(site, connector, session)
+    delivery.set_schedule(site, connector, session, booked.lower(ledger.ceiling(connector)))

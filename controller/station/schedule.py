@@ -46,17 +46,25 @@ class Schedule:
         self, start: Instant = BEGINNING, end: Instant = math.inf
     ) -> Iterator[tuple[Instant, Instant, float]]:
         """Each stretch with current between two instants, as (start, end, amps)."""
-        steps = self.steps[self._index(start) :]
-        ends = [*(step[0] for step in steps[1:]), math.inf]
-        for (begins, amps), finishes in zip(steps, ends, strict=True):
-            if amps and max(begins, start) < min(finishes, end):
-                yield max(begins, start), min(finishes, end), amps
+        index = self._index(start)
+        amps = self.steps[index][1]
+        for change_at, next_a in self.steps[index + 1 :]:
+            if change_at >= end:
+                break
+            if amps:
+                yield start, change_at, amps
+            start, amps = change_at, next_a
+        if amps and start < end:
+            yield start, end, amps
 
     def peak(self, start: Instant, end: Instant = math.inf) -> float:
         return max((amps for _, _, amps in self.blocks(start, end)), default=0.0)
 
     def amp_hours(self, start: Instant, end: Instant, cap_a: float = math.inf) -> float:
-        return sum((b - a) * min(amps, cap_a) for a, b, amps in self.blocks(start, end)) / 3600
+        total = 0.0
+        for begins, ends, amps in self.blocks(start, end):
+            total += (ends - begins) * (amps if amps < cap_a else cap_a)
+        return total / 3600
 
     def runs(self, end: Instant) -> int:
         """How often the current has come on before `end`."""
@@ -76,9 +84,12 @@ class Schedule:
         after = [step for step in other.steps if step[0] > instant]
         return Schedule.of([*before, (instant, other.at(instant)), *after])
 
-    def until_delivered(self, start: Instant, amp_hours: float) -> "Schedule":
+    def until_delivered(
+        self, start: Instant, amp_hours: float, cap_a: float = math.inf
+    ) -> "Schedule":
         """Ends at the first whole second by which `amp_hours` have flowed since `start`."""
-        for begins, ends, amps in self.blocks(start):
+        for begins, ends, offered_a in self.blocks(start):
+            amps = min(offered_a, cap_a)
             needed_s = math.ceil(round(max(amp_hours, 0) / amps * 3600, 4))
             if needed_s <= ends - begins:
                 return self.then(begins + needed_s, IDLE)
@@ -86,7 +97,9 @@ class Schedule:
         return self
 
     def upper(self, other: "Schedule") -> "Schedule":
-        return self if other is IDLE else self._combine(other, max)
+        if other.steps in (IDLE.steps, self.steps):
+            return self
+        return other if self.steps == IDLE.steps else self._combine(other, max)
 
     def lower(self, other: "Schedule") -> "Schedule":
         return self._combine(other, min)

@@ -110,10 +110,21 @@ class Car:
     uptake: float = 1.0
     """The share of what it is offered, up to its own limit, that it takes."""
     idle: bool = False
+    seen_phases: tuple[int, ...] | None = None
+    """Which of the charger's phases it draws on, from 0."""
 
     @property
     def limit_a(self) -> float:
         return min(self.max_a or math.inf, self.seen_max_a or math.inf)
+
+
+@dataclass(frozen=True)
+class Loan:
+    """The schedule runs on idle capacity for now, which anyone may still buy."""
+
+    booked: Schedule
+    """What the session has a right to, and goes back to if the loan is called in."""
+    until: Instant
 
 
 @dataclass(frozen=True)
@@ -123,6 +134,7 @@ class Terms:
     promise: Quote | None = None
     schedule: Schedule = IDLE
     quote_count: int = 0
+    owner: str | None = field(default=None, repr=False)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -151,6 +163,10 @@ class Session:
     squeezed: bool = False
     """The site has lost capacity that this session had booked."""
     billed: Decimal | None = None
+    energy_cost: float | None = 0.0
+    """What its energy cost the site. None if it began under a release that did not count it."""
+    owner: str | None = field(default=None, repr=False)
+    """Stands for the browser that may see and change it."""
 
     meter: Meter
     car: Car = field(default_factory=Car)
@@ -164,6 +180,11 @@ class Session:
     replanned_at: Instant = -math.inf
     observed: tuple[Instant, float] | None = None
     low_readings: int = 0
+    phases_once: tuple[int, ...] | None = None
+    loan: Loan | None = None
+    offered_at: Instant = -math.inf
+    """When a full car was last given the chance to draw again."""
+    moved_others_at: Instant = -math.inf
 
     @property
     def offer(self) -> Quote | None:
@@ -173,6 +194,10 @@ class Session:
     @property
     def promise(self) -> Quote | None:
         return next((quote for quote in self.quotes if quote.state is QuoteState.ACCEPTED), None)
+
+    @property
+    def booked(self) -> Schedule:
+        return self.loan.booked if self.loan else self.schedule
 
     @property
     def state(self) -> str:
@@ -199,7 +224,7 @@ class Session:
     def mark_stored(self) -> None:
         promise = self.promise
         self.quotes = [q for q in self.quotes if q is promise or q is self.quotes[-1]]
-        self.stored_terms = Terms(promise, self.schedule, self.quote_count)
+        self.stored_terms = Terms(promise, self.schedule, self.quote_count, self.owner)
 
     def keep_reductions(self) -> None:
         """A schedule that is only lower than the stored one need not be taken back."""
@@ -211,7 +236,8 @@ class Session:
         self.replanned_at += seconds
         self.meter.at += seconds
         self.meter.received_at += seconds
-        self.observed = None
+        self.moved_others_at += seconds
+        self.observed = self.loan = None
         self.schedule = self.schedule.shifted(seconds)
         stored = self.stored_terms
         self.stored_terms = replace(stored, schedule=stored.schedule.shifted(seconds))

@@ -1,29 +1,33 @@
 """The site as a state machine. Each input takes the time, and none waits for anything.
 
 After each input its driver stores `unsaved()`, reports `saved()` or `not_saved()`, and only then
-carries out `effects()`. That order is promise 3.
+carries out `effects()`. That order is promise 3. While the station `has_work` left over, the driver
+lets others run and then calls `tick()`.
 """
 
 import math
+from collections.abc import Iterable
+from decimal import Decimal
 
 from controller.config.model import Config
 from controller.errors import CommandError
 from controller.policy import Policy
 from controller.slots import Instant
-from controller.station import delivery, quotes, rationing, records, steering, transactions
-from controller.station.connector import Charger, Connector
+from controller.station import offers, quotes, records, settling, steering, transactions, upheaval
+from controller.station.agenda import EFFORT_A_TURN
+from controller.station.building import Building, Lines
+from controller.station.connector import Charger, Connector, Grant
 from controller.station.effects import Effects, History, Json, Order, Snapshot
-from controller.station.observation import POWER_LASTS_S
 from controller.station.preview import preview
 from controller.station.session import Refusal, Request
 from controller.station.site import Site
+from controller.station.supply import Limit
+from controller.tariffs import PriceRow
 from ocpp_adapter import events
 from ocpp_adapter.commands import Outcome, StartRemotely, StopRemotely
 from ocpp_adapter.events import Answer, Status
 
 REMOTE_TAG_LASTS_S = 300
-_SAVE_RETRY_S = 5
-_PROMISING_EVENTS = ("quoted", "accepted", "replanned")
 
 
 class Station:
@@ -32,14 +36,28 @@ class Station:
     ) -> None:
         self.site = Site(config, policy, history, math.floor(now))
         records.restore(self.site, snapshot)
+        self.building = Building(self.site)
+
+    @property
+    def has_work(self) -> bool:
+        return settling.has_work(self.site) or self.site.unsaved.is_due(self.site.now)
+
+    @property
+    def must_save(self) -> bool:
+        """Something must be stored before any effect is carried out."""
+        return self.site.unsaved.due_at <= self.site.now
 
     def tick(self, now: Instant) -> None:
+        self.site.agenda.effort_left = EFFORT_A_TURN
         self.site.advance(now)
-        self._settle()
+        self.building.watch()
+        settling.settle(self.site)
 
     def handle(self, now: Instant, charger_id: str, event: events.Event) -> Answer:
         site, charger = self.site, self.site.chargers[charger_id]
-        self.tick(now)
+        if now >= site.now + 1:
+            site.advance(now)
+            settling.settle(site)
         answer = Answer()
         match event:
             case events.TransactionReport():
@@ -70,28 +88,88 @@ class Station:
         self._settle()
 
     def request(self, now: Instant, connector: Connector, request: Request) -> None:
-        self.tick(now)
-        self._require_future(request)
+        self._prepare_to_sell(now, connector, request)
         quotes.request_from_driver(self.site, connector, request)
         self.site.touch(connector)
         self._settle()
 
     def answer(self, now: Instant, connector: Connector, quote_id: str, accept: bool) -> None:
         self.tick(now)
+        settling.attend(self.site, connector)
         quotes.answer(self.site, connector, quote_id, accept)
         self.site.touch(connector)
         self._settle()
 
+    def estimate(self, now: Instant, connector: Connector, request: Request) -> Json | Refusal:
+        """The price and schedule that this connector would get. It holds nothing."""
+        self.site.advance(now)
+        self._require_future(request)
+        return offers.estimate(self.site, connector, request)
+
+    def accept_estimate(
+        self, now: Instant, connector: Connector, request: Request, price: Decimal, owner: str
+    ) -> bool:
+        """False, with nothing changed, if the request costs more than `price` by now."""
+        self._prepare_to_sell(now, connector, request)
+        if not quotes.accept_at(self.site, connector, request, price):
+            return False
+        self.claim(connector, owner)
+        self.site.touch(connector)
+        self._settle()
+        return True
+
+    def claim(self, connector: Connector, owner: str) -> None:
+        if connector.session is None:
+            raise CommandError("no session is running at this connector")
+        connector.session.owner = owner
+        self.site.save(connector.session)
+
+    def set_limit(self, now: Instant, kw: float | None, until: Instant | None) -> None:
+        """Curtail all chargers together, in place of any earlier limit. None lifts it."""
+        site = self.site
+        site.advance(now)
+        if kw is not None and until is not None and until <= site.now:
+            raise CommandError(f"until is not after the present, {site.iso(site.now)}")
+        limit = None if kw is None else Limit(kw, until)
+        # A repeat changes nothing, but must not be confirmed unless the first was stored.
+        site.unsaved.due_at = min(site.unsaved.due_at, math.inf if site.storage_works else site.now)
+        if limit != site.conditions.limit:
+            site.conditions.limit = limit
+            site.announce("limit", kw=kw, until=site.iso(until) if limit and until else None)
+            site.refresh_supply()
+            self.tick(now)
+
+    def note_meter(self, now: Instant, power_kw: float | None, current_a: Lines | None) -> None:
+        """A reading at the grid connection, with the chargers in it."""
+        if power_kw is None and current_a is None:
+            raise CommandError("give power_kw, current_a or both")
+        self.site.advance(now)
+        self.building.read(power_kw, current_a)
+        self._settle()
+
+    def load_prices(self, now: Instant, rows: Iterable[PriceRow]) -> None:
+        self.site.tariff.load(rows)
+        self._note_prices(now)
+
+    def push_prices(self, now: Instant, rows: Iterable[PriceRow]) -> None:
+        site = self.site
+        site.tariff.push(rows, now)
+        self._note_prices(now)
+        site.unsaved.prices, site.unsaved.due_at = True, site.now
+
     def preview(self, now: Instant, request: Request, max_rate_kw: float | None) -> Json | Refusal:
-        self.tick(now)
+        self.site.advance(now)
         self._require_future(request)
         return preview(self.site, request, max_rate_kw)
 
-    def remote_start(self, now: Instant, connector: Connector, tag: str) -> Order:
-        self.tick(now)
+    def remote_start(
+        self, now: Instant, connector: Connector, tag: str, owner: str | None = None
+    ) -> Order:
+        """A session that gets an `owner` this way waits for that driver's own request."""
+        self.site.advance(now)
         if connector.session and connector.session.authorized:
             raise CommandError("a session is running at this connector already")
-        connector.charger.granted_tag = (tag, self.site.now + REMOTE_TAG_LASTS_S)
+        connector.grant = Grant(tag, self.site.now + REMOTE_TAG_LASTS_S, owner)
         return Order(connector.config.id, StartRemotely(connector.number, tag))
 
     def remote_stop(self, connector: Connector) -> Order:
@@ -113,116 +191,66 @@ class Station:
 
     def clock_jumped(self, now: Instant, seconds: int) -> None:
         """The clock was set, and `now` is the new time. Promises keep their durations."""
-        site = self.site
-        site.now = math.floor(now)
-        site.announce("clock_jumped", seconds=seconds)
-        for connector in site.connectors:
-            session = connector.session
-            # After a power cut, a clock that leaps ahead has caught up with the stored times.
-            if not (session and session.restored and seconds > 0):
-                connector.default.shift(seconds)
-                connector.transaction.shift(seconds)
-                connector.applied = connector.applied.shifted(seconds)
-                if session:
-                    session.shift(seconds)
-            connector.charger.needs_clock = True
-            connector.charger.outage, connector.held_offline = (site.now, math.inf), None
-            connector.due_at, connector.last_register = math.inf, None
-            connector.empty_since = connector.stop_at = connector.clipped_since = None
-            site.save(session or connector.charger)
-        site.advance(now)
-        site.touch(*site.connectors)
+        upheaval.follow_clock(self.site, now, seconds)
+        self.building.expect_meter()
         self._settle()
+
+    def reconfigure(self, now: Instant, config: Config, policy: Policy) -> None:
+        """Raises InputError, with nothing changed, for what a running site cannot take up."""
+        self.site.advance(now)
+        upheaval.take_up(self.site, config, policy)
+        self.building.expect_meter()
+        self.tick(now)
 
     def unsaved(self, *, everything: bool = False) -> Snapshot | None:
         """What is to be stored now. Meter readings wait a while, unless `everything`."""
         site = self.site
-        if site.save_at > site.now and not everything:
-            return None
-        return Snapshot(
-            time=site.now,
-            last_session_id=site.last_session_id,
-            last_event_id=site.last_event_id,
-            sessions=list(site.unsaved_sessions),
-            chargers={
-                charger.config.id: records.charger_record(charger, site.now)
-                for charger in site.unsaved_chargers
-            },
-            events=list(site.unsaved_events),
-        )
+        is_due = everything or site.unsaved.is_due(site.now)
+        return records.snapshot(site, everything=everything) if is_due else None
 
     def saved(self) -> None:
         """Recovering from a failure changes things, so ask `unsaved()` again afterwards."""
-        site = self.site
-        for stored in site.unsaved_sessions:
-            stored.mark_stored()
-        site.events += site.unsaved_events
-        site.unsaved_sessions, site.unsaved_chargers, site.unsaved_events = {}, {}, []
-        site.save_at = math.inf
-        if not site.storage_works:
-            site.storage_works = True
-            site.alarm("storage", None)
-            for connector in site.connectors:
-                if connector.session and connector.session.waits_for_storage:
-                    connector.session.ask_at = site.now
-                    site.touch(connector)
-            self._settle()
+        records.note_saved(self.site)
+        self._settle()
 
     def not_saved(self, cause: str) -> None:
         """Take back the promises that were not stored. Facts, such as a stop, stay and wait."""
         site = self.site
-        site.storage_works = False
-        site.unsaved_events = [e for e in site.unsaved_events if e["type"] not in _PROMISING_EVENTS]
-        site.alarm("storage", f"{cause}; no new promise is made until it can be stored")
-        for session in list(site.unsaved_sessions):
-            connector = site.chargers[session.charger].connector(session.connector)
-            if connector and connector.session is session:
-                quotes.take_back_unstored(site, connector, session)
-                site.touch(connector)
+        records.take_back_unsaved(site, cause)
+        # In full: a cut that was left for later would be taken back by the next failure.
+        effort_left, site.agenda.effort_left = site.agenda.effort_left, math.inf
         self._settle()
-        for session in site.unsaved_sessions:
-            session.keep_reductions()
-        site.events += site.unsaved_events
-        site.unsaved_events = []
-        site.save_at = site.now + _SAVE_RETRY_S
+        site.agenda.effort_left = effort_left
+        records.wait_for_storage(site)
 
     def effects(self) -> Effects:
         site = self.site
-        waiting = site.clipped if site.envelope_freed else {}
-        site.envelope_freed = False
-        for connector in list(site.changed | waiting):
-            steering.steer(site, connector)
-        effects = Effects(orders=site.orders, events=site.events, changed=list(site.changed))
+        settling.steer(site)
+        effects = Effects(
+            orders=site.orders,
+            events=site.events,
+            changed=list(site.changed),
+            supply_changed=site.supply_changed,
+            reconfigured=site.reconfigured,
+        )
         site.orders, site.events, site.changed = [], [], {}
+        site.supply_changed = site.reconfigured = False
         return effects
 
     def _settle(self) -> None:
-        site = self.site
-        while site.touched or site.plan_changed or site.room_freed:
-            touched, site.touched = list(site.touched), {}
-            for connector in touched:
-                site.rebook(connector)
-            # A charger that was out of reach may have become one that can be turned down.
-            if site.plan_changed or any(rationing.can_give_way(site, c) for c in touched):
-                rationing.make_room(site)
-                site.plan_changed = False
-            if site.room_freed:
-                site.room_freed = False
-                rationing.give_back(site)
-            for connector in touched:
-                self._attend(connector)
+        settling.settle(self.site)
 
-    def _attend(self, connector: Connector) -> None:
-        site = self.site
-        if connector.power_kw and site.now >= connector.power_at + POWER_LASTS_S:
-            connector.power_kw = 0.0
-        if connector.power_kw:
-            site.wake(connector, connector.power_at + POWER_LASTS_S)
-        if connector.session:
-            transactions.close_if_gone(site, connector, connector.session)
-        if connector.session:
-            quotes.attend(site, connector, connector.session)
-            delivery.review(site, connector, connector.session)
+    def _prepare_to_sell(self, now: Instant, connector: Connector, request: Request) -> None:
+        self.tick(now)
+        self._require_future(request)
+        if settling.is_rationing(self.site):
+            raise CommandError("the site is planning anew; ask again in a few seconds")
+        settling.attend(self.site, connector)
+
+    def _note_prices(self, now: Instant) -> None:
+        self.site.advance(now)
+        self.site.agenda.lend_at, self.site.supply_changed = self.site.now, True
+        self._settle()
 
     def _note_status(self, charger: Charger, event: events.StatusChanged) -> None:
         if event.time is not None:

@@ -38,7 +38,7 @@ def note_ready(site: Site, charger: Charger, ready: Ready) -> None:
     charger.rate_unit = ready.rate_unit or charger.rate_unit
     charger.max_periods = ready.max_periods or charger.max_periods
     mark_stale(charger)
-    site.save(charger, lazily=charger.adopted and charger.max_periods != 1)
+    (site.save if charger.max_periods == 1 else site.save_soon)(charger)
     site.touch(*charger.connectors)
 
 
@@ -84,13 +84,15 @@ def steer(site: Site, connector: Connector) -> None:
     # Last, and only once, since it makes some firmware reboot.
     if charger.config.set_up_metering and not charger.metering_set_up:
         charger.metering_set_up = True
-        site.save(charger, lazily=True)
+        site.save_soon(charger)
         command = commands.SetUpMetering(site.config.ocpp.meter_interval_s)
         site.orders.append(Order(charger.config.id, command))
 
 
 def note_outcome(site: Site, order: Order, outcome: Outcome) -> None:
-    charger, connector, profile = site.chargers[order.charger], order.connector, order.profile
+    charger, connector, profile = site.chargers.get(order.charger), order.connector, order.profile
+    if charger is None or (connector and connector not in charger.connectors):
+        return  # It has left the configuration meanwhile.
     if isinstance(order.command, commands.ClearProfiles | commands.SyncClock):
         charger.preparing = False
         if isinstance(order.command, commands.SyncClock):
@@ -100,6 +102,7 @@ def note_outcome(site: Site, order: Order, outcome: Outcome) -> None:
         return
     sent, profile.sent, connector.writing = profile.sent, None, False
     assert sent is not None
+    before = connector.confirmed.since(site.now)
     if outcome is Outcome.ACCEPTED:
         profile.may_hold = profile.confirmed = sent
         profile.failures = 0
@@ -114,8 +117,10 @@ def note_outcome(site: Site, order: Order, outcome: Outcome) -> None:
             _note_success(site, connector, profile)
         elif outcome is not Outcome.NOT_SENT and charger.ready:
             _note_failure(site, connector, profile, order.command, outcome)
+    if before.lower(connector.confirmed).since(site.now) != before:
+        site.unsaved.chargers[charger], site.unsaved.has_reductions = None, True
     connector.note_applied(site.now)
-    site.save(charger, lazily=True)
+    site.save_soon(charger)
     site.touch(connector)
 
 
@@ -124,7 +129,7 @@ def _prepare(site: Site, charger: Charger) -> bool:
     command: commands.Command | None = None
     if not charger.adopted:
         charger.adopted = True
-        site.save(charger, lazily=True)
+        site.save(charger)  # Or a restart would clear it again, under a car that came meanwhile.
         # Another controller's profile may outrank ours. Clearing would free a running car.
         config = charger.config
         is_busy = charger.sessions or any(c.status.is_under_way for c in charger.connectors)
@@ -177,6 +182,9 @@ def _admitted(site: Site, connector: Connector, wanted: Schedule) -> Schedule:
 
 def _send(site: Site, connector: Connector, profile: Profile, limit: Schedule) -> None:
     charger, session = connector.charger, connector.session
+    held = connector.held.since(site.now)
+    if site.unsaved.has_reductions and site.storage_works and held.upper(limit) != held:
+        site.unsaved.due_at = site.now
     profile.sent, profile.stale, connector.writing = limit, False, True
     site.rebook(connector)
     start = charger.clock.surely_past(site.now)
@@ -187,6 +195,7 @@ def _send(site: Site, connector: Connector, profile: Profile, limit: Schedule) -
         steps=((start, limit.steps[0][1]), *limit.steps[1:]),
         rate_unit=charger.known_unit or charger.guessed_unit,
         phases=charger.config.phases,
+        dc=charger.config.is_dc,
         voltage=connector.voltage,
         relative=charger.config.profile_kind == "relative",
     )
@@ -248,7 +257,7 @@ def _stop_if_needed(site: Site, connector: Connector) -> None:
         return
     takes_no_limit = connector.has_no_limit and not connector.is_steerable
     cannot_pause = not (config.can_pause and config.smart_charging) or takes_no_limit
-    if cannot_pause and connector.stop_at is None and not is_owed(site, session):
+    if cannot_pause and connector.stop_at is None and not is_owed(site, connector, session):
         connector.stop_at = site.now
     if connector.stop_at is None:
         return

@@ -1,6 +1,7 @@
 """From a charger's reports, however repeated, late or orphaned, to one session for each."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 from controller import money
 from controller.slots import Instant
@@ -22,11 +23,10 @@ _LARGEST_CONNECTOR = 2**31 - 1
 
 
 def is_authorized(site: Site, charger: Charger, tag: str) -> bool:
-    granted, until = charger.granted_tag or ("", 0)
     return (
         site.config.ocpp.unknown_tags == "accept"
         or tag.upper() in site.drivers
-        or (tag.upper() == granted.upper() and site.now <= until)
+        or any(c.grant and c.grant.admits(tag, site.now) for c in charger.connectors)
     )
 
 
@@ -41,7 +41,7 @@ def take_report(site: Site, charger: Charger, report: TransactionReport) -> Answ
             observation.observe(site, connector, report.readings[-1], at, counted=False)
             site.touch(connector)
         return Answer()
-    if report.stage is not Stage.UPDATED and session in site.unsaved_sessions:
+    if report.stage is not Stage.UPDATED and session in site.unsaved.sessions:
         site.save(session)  # It may be a repeat of a message that could not be stored.
     if report.stage is Stage.STARTED:
         session.start_key = session.start_key or report.fingerprint
@@ -52,7 +52,7 @@ def take_report(site: Site, charger: Charger, report: TransactionReport) -> Answ
     accepted = session.authorized
     if report.tag is not None and report.tag != session.tag:
         accepted = is_authorized(site, charger, report.tag)
-    return Answer(accepted, session.id)
+    return Answer(accepted, session.id, None if session.billed is None else float(session.billed))
 
 
 def close_if_gone(site: Site, connector: Connector, session: Session) -> None:
@@ -69,7 +69,7 @@ def _find(
 ) -> Session | None:
     name = charger.config.id
     # Newest first, since a charger may use an id again after a reboot.
-    known = [*charger.sessions, *(s for s in reversed(site.unsaved_sessions) if s.charger == name)]
+    known = [*charger.sessions, *(s for s in reversed(site.unsaved.sessions) if s.charger == name)]
     if report.stage is not Stage.UPDATED:
         key = report.fingerprint
         repeated = next((s for s in known if key in (s.start_key, s.stop_key)), None)
@@ -98,7 +98,7 @@ def _recall(site: Site, stored: Session | None) -> Session | None:
     """The copy in memory is ahead of the stored one, if there is one."""
     if stored is None:
         return None
-    return next((s for s in site.unsaved_sessions if s.id == stored.id), stored)
+    return next((s for s in site.unsaved.sessions if s.id == stored.id), stored)
 
 
 def _only_fit(
@@ -164,27 +164,47 @@ def _update(
     if session in charger.unplaced and not _place(site, charger, session, report, at):
         return
     connector = None if session in charger.unplaced else charger.connector(session.connector)
-    counted = [_read(site, charger, session.meter, reading) for reading in report.readings]
+    grant = connector.grant if connector else None
+    if connector and grant and grant.owner and session.tag and grant.admits(session.tag, site.now):
+        session.owner, connector.grant = session.owner or grant.owner, replace(grant, owner=None)
+        site.save(session)
+    counted = [_count(site, charger, session, reading) for reading in report.readings]
     session.signed_records = (*session.signed_records[:1], *report.signed_records)
-    site.save(session, lazily=True)
+    site.save_soon(session)
     if report.stage is Stage.ENDED:
         session.stop_key, session.stop_reason = report.fingerprint, report.stop_reason
         _end(site, charger, session, at, report.car_left)
     elif connector:
-        if is_live:
-            site.touch(connector)
-        else:
-            site.wake(connector, site.now + BACKLOG_QUIET_S)
         if session.ask_at is not None:
             session.ask_at = site.now + (0 if is_live else BACKLOG_QUIET_S)
-        if is_live and report.readings:
-            observation.observe(site, connector, report.readings[-1], at, counted[-1])
-        elif report.readings:
+        if is_live:
+            _follow(site, connector, session, report, at, bool(counted) and counted[-1])
+            return
+        site.wake(connector, site.now + BACKLOG_QUIET_S)
+        if report.readings:
             observation.check_backlog(site, connector, report.readings[-1], at)
-        if is_live and report.status:
-            note_status(site, connector, report.status)
-        if is_live and (report.transaction or connector.power_kw):
-            connector.empty_since = None
+
+
+def _follow(
+    site: Site,
+    connector: Connector,
+    session: Session,
+    report: TransactionReport,
+    at: Instant,
+    counted: bool,
+) -> None:
+    """Most readings hold no surprise, and are only noted."""
+    if report.readings:
+        observation.observe(site, connector, report.readings[-1], at, counted)
+    if report.status and report.status is not connector.status:
+        note_status(site, connector, report.status)
+    if report.transaction or connector.power_kw:
+        connector.empty_since = None
+    is_routine = report.stage is Stage.UPDATED and report.tag is None and session.ask_at is None
+    if is_routine and delivery.is_as_foreseen(site, connector, session):
+        site.changed[connector] = None
+    else:
+        site.touch(connector)
 
 
 def note_status(site: Site, connector: Connector, status: Status) -> None:
@@ -236,7 +256,7 @@ def _place(
     if running := connector.session:
         if at < running.started_at and _is_history(report, running):
             for reading in report.readings:
-                _read(site, charger, session.meter, reading)
+                _count(site, charger, session, reading)
             _end_unreported(site, charger, session, running.started_at)
             return False
         _end_unreported(site, charger, running, at)
@@ -258,6 +278,30 @@ def _is_history(report: TransactionReport, running: Session) -> bool:
     opening_kwh = report.readings[0].register_kwh if report.readings else None
     lower = opening_kwh is not None and opening_kwh < (running.meter.opening_kwh or 0)
     return report.queued or report.stage is Stage.UPDATED or lower
+
+
+def _count(site: Site, charger: Charger, session: Session, reading: Reading) -> bool:
+    """Take a reading into the session's energy and its cost. True if its register was taken."""
+    meter = session.meter
+    since, had_kwh = meter.at, meter.delivered_kwh
+    counted = _read(site, charger, meter, reading)
+    if meter.delivered_kwh != had_kwh and session.energy_cost is not None:
+        from_grid_kwh = (meter.delivered_kwh - had_kwh) / charger.config.efficiency
+        session.energy_cost += from_grid_kwh * _mean_price(site, session, since, meter.at)
+    return counted
+
+
+def _mean_price(site: Site, session: Session, start: Instant, end: Instant) -> float:
+    """Between two readings, with the energy spread as the schedule was."""
+    start = max(start, end - site.max_stay_s)
+    first, last = site.grid.index(start), site.grid.index(max(end - 1, start))
+    prices = site.tariff.prices(first, last - first + 1)
+    if first == last:
+        return float(prices[0])
+    spans = list(pairwise(site.grid.edges(start, end).tolist()))[: len(prices)]
+    weights = [session.schedule.amp_hours(a, b) for a, b in spans]
+    weights = weights if any(weights) else [b - a for a, b in spans]
+    return float(prices @ weights / sum(weights))
 
 
 def _read(site: Site, charger: Charger, meter: Meter, reading: Reading) -> bool:
@@ -289,7 +333,7 @@ def _end(site: Site, charger: Charger, session: Session, at: Instant, car_left: 
         site.short.pop(connector, None)
         site.rebook(connector)
         site.touch(connector)
-    session.schedule = session.schedule.then(session.ended_at, IDLE)
+    session.schedule, session.loan = session.schedule.then(session.ended_at, IDLE), None
     _bill(site, session)
     if session.shortfall != announced:
         delivery.announce_shortfall(site, session)
@@ -300,7 +344,7 @@ def _correct(site: Site, charger: Charger, session: Session, report: Transaction
     """A late report may complete an ended session's figures. It never brings it back."""
     before = (session.meter.delivered_kwh, session.all_flags)
     for reading in report.readings:
-        _read(site, charger, session.meter, reading)
+        _count(site, charger, session, reading)
     if report.stage is Stage.STARTED:
         session.flags.discard(Flag.START_MISSING)
     if report.stage is Stage.ENDED and session.stop_key is None:

@@ -5,8 +5,9 @@ import numpy as np
 from controller.pricing.curve import price_per_kwh
 from controller.slots import Instant
 from controller.station.connector import Connector
+from controller.station.constraints import SITE_ROW
 from controller.station.effects import Json
-from controller.station.schedule import IDLE, Schedule
+from controller.station.schedule import Schedule
 from controller.station.session import Quote, Reason, Refusal, Session
 from controller.station.site import Site
 
@@ -87,24 +88,30 @@ def refusal_view(site: Site, refusal: Refusal) -> Json:
 
 
 def utilization_view(site: Site) -> Json:
-    capacity_kw = site.config.site.capacity_kw
-    scheduled_kw = sum(
-        _kw(connector, (connector.session.schedule if connector.session else IDLE).at(site.now))
-        for connector in site.connectors
-    )
+    capacity_kw = int(site.supply.watts[SITE_ROW, 0]) / 1000
+    scheduled_kw = measured_kw = 0.0
+    sessions = 0
+    for connector in site.connectors:
+        measured_kw += connector.power_kw
+        if session := connector.session:
+            sessions += 1
+            scheduled_kw += session.schedule.at(site.now) * connector.watts_per_a / 1000
+    limit = site.conditions.limit
     return {
         "time": site.iso(site.now),
         "capacity_kw": capacity_kw,
         "scheduled_kw": round(scheduled_kw, 4),
-        "measured_kw": round(sum(connector.power_kw for connector in site.connectors), 3),
-        "utilization": round(scheduled_kw / capacity_kw, 4),
+        "measured_kw": round(measured_kw, 3),
+        "utilization": round(scheduled_kw / capacity_kw, 4) if capacity_kw else 1.0,
         "price_per_kwh": _by_slot(site, 1)["price_per_kwh"][0],
-        "sessions": sum(1 for connector in site.connectors if connector.session),
+        "sessions": sessions,
+        "building_kw": site.conditions.building_w[0] / 1000,
+        "limit": limit and {"kw": limit.kw, "until": limit.until and site.iso(limit.until)},
     }
 
 
 def plan_view(site: Site) -> Json:
-    slots = max(len(site.ledger.total_w) - 1, 86_400 // site.grid.slot_s)
+    slots = max(site.ledger.total_w.shape[1] - 1, 86_400 // site.grid.slot_s)
     return {
         "start": site.iso(site.grid.start(site.ledger.first_slot)),
         "slot_minutes": site.config.site.slot_minutes,
@@ -112,17 +119,39 @@ def plan_view(site: Site) -> Json:
     }
 
 
+def constraints_view(site: Site) -> list[Json]:
+    """Each limit, with what it leaves the chargers and what they may draw in this slot."""
+    columns = (site.supply.watts[:, 0].tolist(), site.in_use.total_w[:, 0].tolist())
+    found = []
+    for row, left_w, used_w in zip(site.supply.constraints.rows, *columns, strict=True):
+        per_unit = site.config.site.voltage if row.in_amps else 1000
+        found.append(
+            {
+                "kind": row.kind,
+                "name": row.name,
+                "phase": None if row.line is None else f"L{row.line + 1}",
+                "unit": "A" if row.in_amps else "kW",
+                "rating": round(row.capacity_w / per_unit, 2),
+                "capacity": round(left_w / per_unit, 2),
+                "booked": round(used_w / per_unit, 2),
+            }
+        )
+    return found
+
+
 def _by_slot(site: Site, slots: int) -> dict[str, list[float]]:
-    capacity_kw = site.config.site.capacity_kw
-    booked_kw = site.ledger.total_w.take(np.arange(slots), mode="clip") / 1000
+    whole_kw = site.curve.capacity_kw
+    capacity_kw = site.supply.left_w(slots, site.conditions)[SITE_ROW, :slots] / 1000
+    booked_kw = site.ledger.total_w[SITE_ROW].take(np.arange(slots), mode="clip") / 1000
     energy_price = site.tariff.prices(site.ledger.first_slot, slots)
     edges = site.grid.start(site.ledger.first_slot) + np.arange(slots + 1.0) * site.grid.slot_s
     expected_kw = site.policy.expected_kw(site.now, edges)
-    load_kw = np.minimum(booked_kw, capacity_kw) + (0 if expected_kw is None else expected_kw)
+    share = np.divide(booked_kw, capacity_kw, out=np.ones(slots), where=booked_kw < capacity_kw)
+    load_kw = share * whole_kw + (0 if expected_kw is None else expected_kw)
     price = price_per_kwh(site.curve, energy_price, load_kw)
     return {
         "booked_kw": booked_kw.tolist(),
-        "capacity_kw": [capacity_kw] * slots,
+        "capacity_kw": capacity_kw.tolist(),
         "energy_price": energy_price.round(6).tolist(),
         "price_per_kwh": price.round(6).tolist(),
     }

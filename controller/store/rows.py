@@ -3,6 +3,7 @@
 import sqlite3
 from dataclasses import dataclass, fields
 from decimal import Decimal
+from operator import attrgetter
 
 from pydantic import TypeAdapter
 
@@ -37,22 +38,29 @@ class _Details:
     car: Car
     flags: set[Flag]
     signed_records: tuple[str, ...]
+    energy_cost: float | None = None
 
 
 _DETAILS = TypeAdapter(_Details)
+_DETAILS_OF = attrgetter(*(field.name for field in fields(_Details)))
 _SCHEDULE = TypeAdapter(Schedule)
 
 
+def write_readings(database: sqlite3.Connection, sessions: list[Session]) -> None:
+    rows = [(_details_json(session), session.id) for session in sessions]
+    database.executemany("UPDATE sessions SET details_json = ? WHERE id = ?", rows)
+
+
 def write_session(database: sqlite3.Connection, session: Session, currency: str) -> None:
-    details = _Details(**{field.name: getattr(session, field.name) for field in fields(_Details)})
     database.execute(
-        "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (
             *(session.id, session.charger, session.connector, session.transaction, session.tag),
             *(session.started_at, session.ended_at, session.start_key, session.stop_key),
             None if session.billed is None else str(session.billed),
             currency,
-            _DETAILS.dump_json(details).decode(),
+            _details_json(session),
+            session.owner,
         ),
     )
     for quote in session.quotes:
@@ -95,10 +103,16 @@ def read_session(database: sqlite3.Connection, row: sqlite3.Row) -> Session:
         start_key=row["start_key"],
         stop_key=row["stop_key"],
         billed=None if row["billed"] is None else Decimal(row["billed"]),
+        # A reader beside an older daemon finds no such column.
+        owner=dict(row).get("owner"),
         quotes=[_quote(quote) for quote in quotes],
         schedule=Schedule.of(step for a, b, amps in blocks for step in ((a, amps), (b, 0.0))),
         **vars(details),
     )
+
+
+def _details_json(session: Session) -> str:
+    return _DETAILS.dump_json(_Details(*_DETAILS_OF(session))).decode()
 
 
 def _quote(row: sqlite3.Row) -> Quote:

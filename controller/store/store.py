@@ -1,18 +1,24 @@
 """Saving and loading the station's snapshots."""
 
 import json
+import math
+import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from controller.errors import StoreError
+from controller.slots import Instant
 from controller.station.effects import ChargerRecord, Snapshot
 from controller.station.session import Session
+from controller.station.supply import Conditions
 from controller.store import database, rows
+from controller.tariffs import PriceRow
 
 MAX_UNPUBLISHED_EVENTS = 5000
+_CONDITIONS = TypeAdapter(Conditions)
 _CHARGER = TypeAdapter(ChargerRecord)
 
 
@@ -34,29 +40,22 @@ class Store:
 
     def load(self) -> Snapshot:
         """The running sessions, the chargers, and the events still to be published."""
-        query = self.connection.execute
         with database.as_store_error(self.path, "read"):
-            _, time, last_session_id, last_event_id = next(query("SELECT * FROM site"), [])
-            running = query("SELECT * FROM sessions WHERE ended_at IS NULL ORDER BY id").fetchall()
-            return Snapshot(
-                time=time,
-                last_session_id=last_session_id,
-                last_event_id=last_event_id,
-                sessions=[rows.read_session(self.connection, row) for row in running],
-                chargers={
-                    name: _CHARGER.validate_json(record)
-                    for name, record in query("SELECT id, record_json FROM chargers")
-                },
-                events=[json.loads(row[1]) for row in query("SELECT * FROM outbox ORDER BY seq")],
-            )
+            return _snapshot(self.connection)
 
     def save(self, snapshot: Snapshot) -> None:
         """All of it is on disk when this returns, or none of it is."""
+        conditions = _CONDITIONS.dump_json(snapshot.conditions).decode()
         with database.as_store_error(self.path, "write"), self.connection as connection:
             connection.execute(
-                "UPDATE site SET saved_at = ?, last_session_id = ?, last_event_id = ?",
-                (snapshot.time, snapshot.last_session_id, snapshot.last_event_id),
+                "UPDATE site SET saved_at = ?, last_session_id = ?, last_event_id = ?,"
+                " conditions_json = ?",
+                (snapshot.time, snapshot.last_session_id, snapshot.last_event_id, conditions),
             )
+            if snapshot.prices is not None:
+                connection.execute("DELETE FROM prices")
+                connection.executemany("INSERT INTO prices VALUES (?, ?, ?)", snapshot.prices)
+            rows.write_readings(connection, snapshot.metered)
             for session in snapshot.sessions:
                 rows.write_session(connection, session, self._currency)
             connection.executemany(
@@ -81,21 +80,89 @@ class Store:
         started = self._latest("charger = ? AND start_key = ?", charger, key)
         return started or self._latest("charger = ? AND stop_key = ?", charger, key)
 
-    def _latest(self, condition: str, *values: str) -> Session | None:
+    def by_owner(self, owner: str, count: int = 20) -> list[Session]:
+        return self._newest("owner = ?", (owner,), count)
+
+    def recent(self, count: int) -> list[Session]:
+        return self._newest("1", (), count)
+
+    def setting(self, name: str) -> str | None:
         with database.as_store_error(self.path, "read"):
-            query = f"SELECT * FROM sessions WHERE {condition} ORDER BY id DESC LIMIT 1"
-            row = self.connection.execute(query, values).fetchone()
-            return rows.read_session(self.connection, row) if row else None
+            return _setting(self.connection, name)
+
+    def set_setting(self, name: str, value: str) -> None:
+        with database.as_store_error(self.path, "write"), self.connection as connection:
+            connection.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, value))
+
+    def _latest(self, condition: str, *values: str) -> Session | None:
+        return next(iter(self._newest(condition, values, 1)), None)
+
+    def _newest(self, condition: str, values: tuple[str, ...], count: int) -> list[Session]:
+        with database.as_store_error(self.path, "read"):
+            query = f"SELECT * FROM sessions WHERE {condition} ORDER BY id DESC LIMIT ?"
+            found = self.connection.execute(query, (*values, count)).fetchall()
+            return [rows.read_session(self.connection, row) for row in found]
 
 
-def stored_sessions(directory: Path) -> Iterator[tuple[Session, str]]:
-    """Each session with its currency, as of one moment. Safe beside a running daemon."""
+def stored_sessions(
+    directory: Path, *, since: Instant | None = None, until: Instant | None = None
+) -> Iterator[tuple[Session, str]]:
+    """Each session that started in that time, with its currency, as of one moment."""
+    span = (-math.inf if since is None else since, math.inf if until is None else until)
+    # The plus keeps SQLite from sorting the whole table for the sake of the index.
+    column = "+started_at" if since is None else "started_at"
+    query = f"SELECT * FROM sessions WHERE {column} >= ? AND {column} < ? ORDER BY id"
+    with _reading(directory, 1) as connection:
+        if connection:
+            for row in connection.execute(query, span):
+                yield rows.read_session(connection, row), row["currency"]
+
+
+def stored_site(directory: Path) -> Snapshot:
+    """What a daemon would start from."""
+    with _reading(directory, 1) as connection:
+        return _snapshot(connection) if connection else Snapshot(prices=())
+
+
+def stored_setting(directory: Path, name: str) -> str | None:
+    with _reading(directory, 2) as connection:
+        return _setting(connection, name) if connection else None
+
+
+@contextmanager
+def _reading(directory: Path, oldest_format: int) -> Iterator[sqlite3.Connection | None]:
+    """Safe beside a running daemon. None if there is no database of that format or later."""
     path = directory / database.FILE_NAME
     with database.as_store_error(path, "read"):
         if not path.exists():
+            yield None
             return
         with closing(database.open_for_reading(path)) as connection:
             connection.execute("BEGIN")
-            if database.version(connection, path):
-                for row in connection.execute("SELECT * FROM sessions ORDER BY id"):
-                    yield rows.read_session(connection, row), row["currency"]
+            yield connection if database.version(connection, path) >= oldest_format else None
+
+
+def _snapshot(connection: sqlite3.Connection) -> Snapshot:
+    query = connection.execute
+    # Format 1, which a reader may meet before any daemon has migrated it, has no conditions.
+    _, time, last_session_id, last_event_id, *conditions = next(query("SELECT * FROM site"), [])
+    running = query("SELECT * FROM sessions WHERE ended_at IS NULL ORDER BY id").fetchall()
+    prices = query("SELECT * FROM prices ORDER BY starts_at").fetchall() if conditions else []
+    return Snapshot(
+        time=time,
+        last_session_id=last_session_id,
+        last_event_id=last_event_id,
+        sessions=[rows.read_session(connection, row) for row in running],
+        chargers={
+            name: _CHARGER.validate_json(record)
+            for name, record in query("SELECT id, record_json FROM chargers")
+        },
+        events=[json.loads(row[1]) for row in query("SELECT * FROM outbox ORDER BY seq")],
+        conditions=_CONDITIONS.validate_json(conditions[0]) if conditions else Conditions(),
+        prices=[PriceRow(*row) for row in prices],
+    )
+
+
+def _setting(connection: sqlite3.Connection, name: str) -> str | None:
+    found = connection.execute("SELECT value FROM settings WHERE name = ?", (name,)).fetchone()
+    return str(found[0]) if found else None

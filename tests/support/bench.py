@@ -117,9 +117,18 @@ class Bench:
             self.flush()
 
     def flush(self):
+        self.finish_work()
         while due := [o for o in self.pending if self._reply(o) is not None]:
             self.pending.remove(due[0])
             self.core.completed(due[0], self._reply(due[0]))
+            self.finish_work()
+
+    def finish_work(self):
+        for _ in range(1000):
+            if not self.station.has_work:
+                return
+            self.core.tick()
+        raise AssertionError("the station does not come to rest")
 
     def session(self, charger, connector=1):
         place = self.station.connector(charger, connector)

@@ -6,6 +6,8 @@ from controller.config.model import Config
 
 T0 = datetime(2030, 1, 7, 10, tzinfo=UTC).timestamp()
 HOUR = 3600
+# A steep curve spreads a schedule thinly, and nothing runs ahead of it.
+AS_QUOTED = {"alpha": 10, "hold_schedules": True}
 
 
 def at(hours):

@@ -9,7 +9,7 @@ from controller.mqtt.topics import CommandTopic
 from hardware_sim.car import Car, Visit
 from hardware_sim.habits import FAULTS, Habits
 from hardware_sim.profiles import Profile
-from tests.support.site import HOUR, T0
+from tests.support.site import AS_QUOTED, HOUR, T0
 
 QUIET = {"heartbeat_s": 900, "meter_interval_s": 300}
 CURVED = {"alpha": 3}
@@ -249,7 +249,7 @@ async def test_a_leftover_profile_of_a_higher_level_is_cleared_on_adoption(make_
 
 
 async def test_a_limit_lost_on_resuming_is_sent_again_with_the_preset(make_rig, version):
-    rig = await make_rig(chargers=[{"id": "A", "preset": "go-e"}], pricing={"alpha": 10})
+    rig = await make_rig(chargers=[{"id": "A", "preset": "go-e"}], pricing=AS_QUOTED)
     charger = await rig.simulate("A", version, FAULTS["loses-limit-on-resume"])
     await rig.arrive("A", 5, 4)
     await rig.run(1, step=1)
@@ -263,7 +263,7 @@ async def test_a_limit_lost_on_resuming_is_sent_again_with_the_preset(make_rig, 
 async def test_a_backlog_shows_a_profile_that_was_dropped_with_the_link(
     make_rig, version, fault, alarms
 ):
-    rig = await make_rig(pricing={"alpha": 10})
+    rig = await make_rig(pricing=AS_QUOTED)
     charger = await rig.simulate("A", version, FAULTS.get(fault))
     await rig.arrive("A", 5, 4)
     await rig.cut("A", 600)

@@ -4,7 +4,7 @@ from controller.station.schedule import IDLE, Schedule
 from controller.station.steering import rolling_window
 from ocpp_adapter.commands import ClearProfiles, Outcome, SetProfile, SetUpMetering, StopRemotely
 from ocpp_adapter.events import Reading, Stage, Status, StatusChanged, TransactionReport
-from tests.support.site import HOUR, T0
+from tests.support.site import AS_QUOTED, HOUR, T0
 
 
 def stops(bench, charger):
@@ -156,7 +156,7 @@ def test_an_overdraw_is_resent_then_made_room_for_then_stopped(bench):
 
 
 def test_an_overdraw_that_harms_nobody_is_not_stopped(make_bench):
-    bench = make_bench(site={"capacity_kw": 30}, pricing={"alpha": 10})
+    bench = make_bench(site={"capacity_kw": 30}, pricing=AS_QUOTED)
     bench.book("A", 6, 4)
     for _ in range(5):
         bench.wait(30)
@@ -251,7 +251,7 @@ def test_an_open_quote_that_no_longer_fits_is_withdrawn_and_one_that_fits_is_lef
 
 
 def test_a_profile_that_overtakes_its_start_is_retried_and_a_long_one_is_shortened(make_bench):
-    bench = make_bench(pricing={"alpha": 10})
+    bench = make_bench(pricing=AS_QUOTED)
     bench.book("B", 1, 0.5)
     bench.replies["A"] = lambda c: Outcome.REJECTED if len(c.steps) > 2 else Outcome.ACCEPTED
     bench.book("A", 9, 2)

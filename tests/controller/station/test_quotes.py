@@ -5,7 +5,7 @@ import pytest
 
 from controller.errors import CommandError
 from ocpp_adapter.events import CarNeeds
-from tests.support.site import HOUR, T0, at
+from tests.support.site import AS_QUOTED, HOUR, T0, at
 
 
 def scheduled_kwh(session):
@@ -235,7 +235,7 @@ def test_nothing_is_promised_to_an_unknown_tag_a_past_departure_or_an_offline_ch
 
 
 def test_a_tag_can_raise_the_minimum_current(make_bench):
-    bench = make_bench(drivers=[{"tag": "TAG", "min_current_a": 11}], pricing={"alpha": 10})
+    bench = make_bench(drivers=[{"tag": "TAG", "min_current_a": 11}], pricing=AS_QUOTED)
     bench.book("A", 4, 6)
     assert {amps for _, amps in bench.steps("A")} == {0, 11}
 

@@ -1,0 +1,165 @@
+"""Moving accepted schedules within their windows, to make way for another.
+
+All cars are here already, so their windows differ only in their ends. Placing them by departure,
+each into the slots with the most room, then fits all that can fit: exactly so for one constraint
+and any rate, and nearly so with current steps, pauses and circuits.
+"""
+
+import heapq
+from dataclasses import dataclass, replace
+
+from controller.slots import Instant
+from controller.station import delivery
+from controller.station.connector import Connector
+from controller.station.ledger import Ledger
+from controller.station.planner import Planner, planned_levels_a
+from controller.station.schedule import IDLE, Schedule
+from controller.station.session import Session
+from controller.station.site import Site
+
+# A few are tried first, since each move is a write to a charger. The bound keeps a step short.
+FEW_MOVERS, MOST_MOVERS = 3, 20
+_TRIES_FOR_A_PART = 3
+_NOTHING_KWH = 1e-6
+
+
+@dataclass(frozen=True)
+class Need:
+    connector: Connector
+    session: Session
+    energy_kwh: float
+    start: Instant
+    departure: Instant
+    keeps: Schedule = IDLE
+    """What it holds whatever it is given."""
+
+
+@dataclass(frozen=True)
+class Way:
+    schedule: Schedule
+    moved: dict[Connector, Schedule]
+    ledger: Ledger
+    """As it would be."""
+
+
+def make_way(site: Site, ledger: Ledger, need: Need, *, or_part: bool = False) -> Way | None:
+    """Room for the need, or for as much of it as can be, with no other car getting less."""
+    movers = _movers(site, ledger, need)
+    if len(movers) > FEW_MOVERS:
+        way, missing_kwh, _ = _place(site, ledger, need, movers[:FEW_MOVERS])
+        if missing_kwh <= _NOTHING_KWH:
+            return _with_fewest_moves(site, way)
+    for _ in range(_TRIES_FOR_A_PART if or_part else 1):
+        if not movers or need.energy_kwh <= 0:
+            break
+        way, missing_kwh, others_kwh = _place(site, ledger, need, movers)
+        if (others_kwh if or_part else missing_kwh) <= _NOTHING_KWH:
+            return _with_fewest_moves(site, way)
+        need = replace(need, energy_kwh=need.energy_kwh - missing_kwh * 1.05 - 0.01)
+    return None
+
+
+def carry_out(site: Site, moved: dict[Connector, Schedule]) -> None:
+    for connector, schedule in moved.items():
+        assert connector.session is not None
+        delivery.set_schedule(site, connector, connector.session, schedule)
+
+
+def book(site: Site, ledger: Ledger, connector: Connector, schedule: Schedule) -> None:
+    claim = connector.claim_for(schedule, site.now).upper(connector.reserve)
+    ledger.book(connector, claim, connector.footprint)
+
+
+def shares_a_limit(one: Connector, other: Connector, tight_rows: set[int]) -> bool:
+    return other is not one and not tight_rows.isdisjoint(other.footprint.rows.tolist())
+
+
+def tight_rows(ledger: Ledger, connector: Connector, until: Instant) -> set[int]:
+    """The constraints that hold it under its rating at some time before then."""
+    footprint = connector.footprint
+    room_w = ledger.room_w(connector)[:, : ledger.supply.position(until) + 1]
+    is_tight = (room_w < footprint.w_per_a * connector.config.max_current_a).any(axis=1)
+    return set(footprint.rows[is_tight].tolist())
+
+
+def _movers(site: Site, ledger: Ledger, need: Need) -> list[Need]:
+    """Those with the most time to spare. None, unless one of them has room to move into."""
+    site.spend(len(site.connectors) / 50)
+    rows = tight_rows(ledger, need.connector, need.departure)
+    holders = (
+        (connector.session.promise.request.departure, number)
+        for number, connector in enumerate(site.connectors)
+        if connector.session
+        and connector.session.promise
+        and ledger.claim(connector).steps[-1][0] > site.now
+        and shares_a_limit(need.connector, connector, rows)
+    )
+    latest = (site.connectors[number] for _, number in heapq.nlargest(3 * MOST_MOVERS, holders))
+    needs = [found for connector in latest if (found := _need_to_move(site, ledger, connector))]
+    site.spend(len(needs) / 2)
+    needs = sorted(needs, key=_spare_hours, reverse=True)[:MOST_MOVERS]
+    needs.sort(key=lambda mover: not mover.session.booked.peak(site.now, need.departure))
+    return needs if any(_has_room_to_move(site, ledger, mover) for mover in needs) else []
+
+
+def _need_to_move(site: Site, ledger: Ledger, connector: Connector) -> Need | None:
+    session = connector.session
+    assert session is not None
+    assert session.promise is not None
+    if session.offer or session.car.idle or not connector.follows_closely:
+        return None
+    if ledger.claim(connector).since(site.now) != site.plan.claim(connector).since(site.now):
+        return None  # It has yet to confirm its last reduction.
+    energy_kwh = delivery.scheduled_kwh(site, connector, session, session.schedule)
+    if energy_kwh <= 0:
+        return None
+    return Need(connector, session, energy_kwh, site.now, session.promise.request.departure)
+
+
+def _spare_hours(need: Need) -> float:
+    return (need.departure - need.start) / 3600 - need.energy_kwh / need.connector.rating_kw
+
+
+def _has_room_to_move(site: Site, ledger: Ledger, need: Need) -> bool:
+    return can_take_more(site, ledger, need.connector, need.session, need.departure)
+
+
+def can_take_more(
+    site: Site, ledger: Ledger, connector: Connector, session: Session, until: Instant
+) -> bool:
+    """Some slot before then has room for a higher current, or for the rest of a cut-short one."""
+    room_a = ledger.room_a(connector)[: site.supply.position(until - 1) + 1]
+    booked = session.booked.since(site.now)
+    levels_a = planned_levels_a(connector, session)
+    ceiling = ledger.levels_within(room_a, levels_a)
+    return ceiling.amp_hours(site.now, until) > booked.lower(ceiling).amp_hours(site.now, until)
+
+
+def _place(site: Site, ledger: Ledger, need: Need, movers: list[Need]) -> tuple[Way, float, float]:
+    """Also the energy that did not fit: of all, and of the movers alone."""
+    trial, placed, missing_kwh = ledger.trial(), {}, {}
+    queue = sorted([need, *movers], key=lambda each: each.departure)
+    for each in queue:
+        book(site, trial, each.connector, each.keeps)
+    for each in queue:
+        planner = Planner(site, each.connector, each.session, trial)
+        energy_kwh = each.energy_kwh
+        schedule = planner.spread(energy_kwh, each.start, each.departure)
+        if schedule is None:
+            energy_kwh = planner.most_kwh(each.start, each.departure)
+            schedule = planner.spread(energy_kwh, each.start, each.departure) or IDLE
+        book(site, trial, each.connector, schedule.upper(each.keeps))
+        placed[each.connector], missing_kwh[each.connector] = schedule, each.energy_kwh - energy_kwh
+    own_kwh = missing_kwh.pop(need.connector)
+    others_kwh = sum(missing_kwh.values())
+    return Way(placed.pop(need.connector), placed, trial), own_kwh + others_kwh, others_kwh
+
+
+def _with_fewest_moves(site: Site, way: Way) -> Way:
+    for connector in list(way.moved):
+        assert connector.session is not None
+        booked = connector.session.booked.since(site.now)
+        if way.ledger.fits(connector, booked):
+            book(site, way.ledger, connector, booked)
+            del way.moved[connector]
+    return way
