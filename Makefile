@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint soak clean
+.PHONY: demo test lint bench soak clean
 
 demo: .venv/.demo
 	$(BIN)/chargequote demo $(ARGS)
@@ -15,6 +15,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Each speed and memory figure beside its target. Needs Mosquitto, and npm ci for ocpp-rpc.
+bench: .venv/.dev
+	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 # The long forms of the fault run, the fuzzer and the state machine. Needs Mosquitto.
 soak: .venv/.dev

@@ -4,7 +4,18 @@ import sys
 
 import typer
 
-from controller.cli import backtest, check, demo, init, run, sessions, simulate, tune
+from controller.cli import (
+    backtest,
+    backup,
+    check,
+    demo,
+    init,
+    restore,
+    run,
+    sessions,
+    simulate,
+    tune,
+)
 from controller.errors import ChargequoteError, InputError
 
 app = typer.Typer(
@@ -18,6 +29,8 @@ for command in (demo.demo, init.init, check.check, run.run, simulate.simulate, s
     app.command()(command)
 app.command()(backtest.backtest)
 app.command()(tune.tune)
+app.command()(backup.backup)
+app.command()(restore.restore)
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from controller.errors import InputError
 _FIXED = (
     *("site.id", "site.timezone", "site.currency", "site.voltage", "site.slot_minutes"),
     *("site.state_dir", "ocpp.host", "ocpp.port", "ocpp.tls_port", "ocpp.heartbeat_s"),
-    *("mqtt", "web", "building.meter"),
+    "web",
 )
 
 
@@ -16,5 +16,8 @@ def require_no_restart(running: Config, wanted: Config) -> None:
     changed = [key for key in _FIXED if attrgetter(key)(running) != attrgetter(key)(wanted)]
     if bool(running.ocpp.certificates) != bool(wanted.ocpp.certificates):
         changed.append("whether ocpp.certificates has entries")
+    brokers = [config.mqtt and config.mqtt.grid_connection for config in (running, wanted)]
+    if brokers[0] != brokers[1]:
+        changed.append("mqtt.grid_connection, or whether there is an [mqtt] section")
     if changed:
         raise InputError(f"{', '.join(changed)}: this changes only at a restart. Restart instead.")

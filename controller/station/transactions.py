@@ -68,6 +68,10 @@ def _find(
     site: Site, charger: Charger, report: TransactionReport, at: Instant, is_live: bool
 ) -> Session | None:
     name = charger.config.id
+    if report.stage is Stage.UPDATED and report.transaction:
+        for running in charger.sessions:
+            if running.transaction == report.transaction:
+                return running
     # Newest first, since a charger may use an id again after a reboot.
     known = [*charger.sessions, *(s for s in reversed(site.unsaved.sessions) if s.charger == name)]
     if report.stage is not Stage.UPDATED:
