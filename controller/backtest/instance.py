@@ -13,9 +13,14 @@ from controller.config.model import Config, PricingConfig
 from controller.pricing.curve import Floats
 from controller.slots import SlotGrid
 from controller.tariffs import Tariff
+from controller.tariffs.gaps import gap_warning
+from controller.tariffs.price_file import FileVersion, PriceFile, file_version, read_price_file
 
 DEFAULT_CURRENT_A = 32
 VALUE_NOISE = 0.15
+
+# Fitting a curve lays out the same days many times.
+_last_read: dict[FileVersion, PriceFile] = {}
 
 
 class ValueModel(StrEnum):
@@ -70,7 +75,7 @@ def days_of(sessions: list[LoggedSession], config: Config) -> list[Day]:
     """A value that the log lacks is NaN until `with_values` draws it."""
     site, rate_kw = config.site, default_rate_kw(config)
     grid = SlotGrid.local(site.slot_minutes, site.zone, sessions[0].arrival.timestamp())
-    tariff = Tariff(config.tariff, site.zone, grid)
+    tariff = _tariff(config, grid)
     longest = math.ceil(config.pricing.max_stay_hours * 3600 / grid.slot_s)
     by_date: dict[date, list[LoggedSession]] = defaultdict(list)
     for session in sessions:
@@ -84,6 +89,55 @@ def days_of(sessions: list[LoggedSession], config: Config) -> list[Day]:
         cars.sort(key=lambda car: (car.first, car.session.row))
         days.append(Day(day, grid.start(origin), grid.slot_s, cars, prices))
     return days
+
+
+def price_file(config: Config) -> PriceFile:
+    if (version := file_version(config)) not in _last_read:
+        _last_read.clear()
+        _last_read[version] = read_price_file(config)
+    return _last_read[version]
+
+
+def price_notes(sessions: list[LoggedSession], config: Config) -> list[str]:
+    """What was read from the price file, and which stays it does not cover."""
+    if config.tariff.file is None:
+        return []
+    file, site = price_file(config), config.site
+    tariff = _tariff(config, SlotGrid(site.slot_minutes * 60))
+    gaps = [tariff.gaps(s.arrival.timestamp(), s.departure.timestamp()) for s in sessions]
+    notes = [f"{config.tariff.file}: {file.summary}", *file.warnings]
+    if short := [found for found in gaps if found]:
+        first = gap_warning(min(short), site.zone)
+        notes.append(f"{len(short)} of {len(gaps)} stays meet a gap. In the first, {first}")
+    return [f"{note}." for note in notes]
+
+
+def with_dearest_energy_at(config: Config, price_per_kwh: float) -> Config:
+    """The same tariff, scaled so that this is its highest price."""
+    tariff = config.tariff
+    dearest = max((*tariff.prices, *(row.price_per_kwh for row in price_file(config).rows)))
+    if dearest <= 0:
+        return config.changed("tariff", price_per_kwh=price_per_kwh, periods=(), file=None)
+
+    def scaled(value: float) -> float:
+        return price_per_kwh * value / dearest
+
+    periods = (
+        p.model_copy(update={"price_per_kwh": scaled(p.price_per_kwh)}) for p in tariff.periods
+    )
+    return config.changed(
+        "tariff",
+        price_per_kwh=scaled(tariff.price_per_kwh),
+        periods=tuple(periods),
+        factor=scaled(tariff.factor),
+        surcharge_per_kwh=scaled(tariff.surcharge_per_kwh),
+    )
+
+
+def _tariff(config: Config, grid: SlotGrid) -> Tariff:
+    tariff = Tariff(config.tariff, config.site.zone, grid)
+    tariff.load(price_file(config).rows)
+    return tariff
 
 
 def _car(session: LoggedSession, grid: SlotGrid, origin: int, longest: int, rate_kw: float) -> Car:

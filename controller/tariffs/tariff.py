@@ -1,8 +1,10 @@
 """The price of each slot: from a message, else from the file, else from the periods."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
+from enum import StrEnum, auto
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -11,13 +13,21 @@ from numpy.typing import NDArray
 
 from controller.config.tariff import TariffConfig
 from controller.slots import Instant, SlotGrid
-from controller.tariffs.time_of_use import TimeOfUse, mean
+from controller.tariffs.time_of_use import TimeOfUse
+
+Gap = tuple[Instant, Instant]
 
 
 class PriceRow(NamedTuple):
     start: Instant
     end: Instant
     price_per_kwh: float
+
+
+class Source(StrEnum):
+    MESSAGE = auto()
+    FILE = auto()
+    PERIODS = auto()
 
 
 class Tariff:
@@ -28,6 +38,7 @@ class Tariff:
         self._slot_price = lru_cache(maxsize=8192)(self._mean_over_slot)
         self.loaded: Sequence[PriceRow] = ()
         self.pushed: Sequence[PriceRow] = ()
+        """Both are in order and without overlaps. A change replaces the whole sequence."""
 
     def prices(self, first_slot: int, count: int) -> NDArray[np.float64]:
         return np.array([self._slot_price(slot) for slot in range(first_slot, first_slot + count)])
@@ -38,24 +49,63 @@ class Tariff:
         self._slot_price.cache_clear()
 
     def push(self, rows: Iterable[PriceRow], now: Instant) -> None:
-        """New rows replace the parts of older ones that they overlap."""
-        kept = [row for row in self.pushed if row.end > now - self._grid.slot_s]
+        """New rows replace the parts of older ones that they overlap. Past ones are dropped."""
+        kept = list(self.pushed)
         for new in rows:
-            before = [r._replace(end=min(r.end, new.start)) for r in kept if r.start < new.start]
-            after = [r._replace(start=max(r.start, new.end)) for r in kept if r.end > new.end]
-            kept = [*before, new, *after]
-        self.pushed = kept
+            first, last = _overlapping(kept, new.start, new.end)
+            old = kept[first:last]
+            before = [row._replace(end=new.start) for row in old[:1] if row.start < new.start]
+            after = [row._replace(start=new.end) for row in old[-1:] if row.end > new.end]
+            kept[first:last] = [*before, new, *after]
+        self.pushed = [row for row in kept if row.end > now - self._grid.slot_s]
         self._slot_price.cache_clear()
 
+    def sources(self, slot: int) -> list[Source]:
+        start = self._grid.start(slot)
+        found = {source for _, source in self._parts(start, start + self._grid.slot_s)[0]}
+        has_gap = bool(self.gaps(start, start + self._grid.slot_s))
+        return [s for s in Source if s in found or (s is Source.PERIODS and has_gap)]
+
+    def gaps(self, start: Instant, end: Instant) -> list[Gap]:
+        """The times for which neither a message nor the file has a price."""
+        return self._parts(start, end)[1]
+
+    def _parts(
+        self, start: Instant, end: Instant
+    ) -> tuple[list[tuple[PriceRow, Source]], list[Gap]]:
+        parts, gaps = [], [(start, end)]
+        for source, rows in ((Source.MESSAGE, self.pushed), (Source.FILE, self.loaded)):
+            left = []
+            for since, until in gaps:
+                first, last = _overlapping(rows, since, until)
+                for row in rows[first:last]:
+                    part = PriceRow(max(row.start, since), min(row.end, until), row.price_per_kwh)
+                    parts.append((part, source))
+                    if since < part.start:
+                        left.append((since, part.start))
+                    since = part.end
+                if since < until:
+                    left.append((since, until))
+            gaps = left
+        return parts, gaps
+
     def _mean_over_slot(self, slot: int) -> float:
-        prices = self._periods.by_minute(slot)
-        for minute in range(len(prices)):
-            instant = self._grid.start(slot) + 60 * minute
-            if row := _row_at(self.pushed, instant) or _row_at(self.loaded, instant):
-                prices[minute] = row.price_per_kwh
-        return mean(prices)
+        start, slot_s = self._grid.start(slot), self._grid.slot_s
+        parts, gaps = self._parts(start, start + slot_s)
+        if not parts:
+            return float(self._periods.by_slot(slot, 1)[0])
+        weighted = [(row.end - row.start, row.price_per_kwh) for row, _ in parts]
+        minutes = list(pairwise(start + offset_s for offset_s in range(0, slot_s + 1, 60)))
+        for since, until in gaps:
+            for (begins, ends), price in zip(minutes, self._periods.by_minute(slot), strict=True):
+                if (seconds := min(ends, until) - max(begins, since)) > 0:
+                    weighted.append((seconds, price))
+        # Equal prices must stay exactly equal, or the planner's ties are broken by rounding.
+        if len({price for _, price in weighted}) == 1:
+            return weighted[0][1]
+        return round(sum(seconds * price for seconds, price in weighted) / slot_s, 12)
 
 
-def _row_at(rows: Sequence[PriceRow], instant: Instant) -> PriceRow | None:
-    index = bisect_right(rows, instant, key=lambda row: row.start) - 1
-    return rows[index] if index >= 0 and instant < rows[index].end else None
+def _overlapping(rows: Sequence[PriceRow], start: Instant, end: Instant) -> tuple[int, int]:
+    first = bisect_right(rows, start, key=lambda row: row.end)
+    return first, bisect_left(rows, end, lo=first, key=lambda row: row.start)

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import zlib
 from pathlib import Path
 
@@ -39,6 +40,17 @@ def read_text(path: Path, max_mib: int, *, lossy: bool = False) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not valid text. Save it as UTF-8.") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def ends_mid_line(path: Path) -> bool:
+    """Whether a file stops in a number, as one may that is still being written."""
+    try:
+        with path.open("rb") as file:
+            is_packed = file.read(2) in (b"\x1f\x8b", b"PK")
+            file.seek(-1, os.SEEK_END)
+            return not is_packed and file.read(1) in b'0123456789.,;-"'
+    except OSError:
+        return False
 
 
 def _read_bytes(path: Path, max_mib: int) -> bytes:

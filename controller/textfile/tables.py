@@ -115,7 +115,12 @@ def _text(value: object) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     text = "" if value is None else str(value)
-    return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).split())
+    text = " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).split())
+    if text.isprintable():
+        return text
+    # Cells are quoted in messages, where they must not steer a terminal.
+    visible = (c for c in text if unicodedata.category(c) != "Cf")
+    return "".join(c if c.isprintable() else "?" for c in visible).strip()
 
 
 def _csv_lines(path: Path, text: str, separator: str) -> Iterator[Numbered]:

@@ -1,0 +1,128 @@
+"""Picking one series of prices from a table that has several areas, columns or auctions."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from controller.config.values import suggestion
+from controller.errors import InputError
+from controller.tariffs.layout import Layout, cell
+from controller.textfile.tables import Row, words
+
+NO_PRICE = frozenset(("", "-", "--", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "#n/a"))
+# Beside a price for buying on the day before, these are not what a site pays.
+_SECOND_BEST = re.compile(r"\b(export|outgoing|intraday|(exc|excl|ex) vat)\b")
+_UNIT_AND_AFTER = re.compile(r" ?[(\[][^(\[]*([wW][hH]|[A-Z]{3})[)\]].*")
+_MAX_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Series:
+    price: int
+    """Its column."""
+    rows: list[int]
+    name: str
+
+
+def has_price(text: str) -> bool:
+    return text.lower() not in NO_PRICE
+
+
+def choose(layout: Layout, rows: list[Row], wanted: Sequence[str]) -> Series:
+    """Each of `wanted` names a column, or a value of a column such as the area."""
+    columns, kept = list(layout.prices), list(range(len(rows)))
+
+    def label(index: int, at: int) -> str:
+        text = cell(rows[index], at)
+        if at != layout.sequence:
+            return text
+        # Sequence 1 is the coupled European auction, which is the only one in most zones.
+        return f"Sequence {next(iter(re.findall(r'[0-9]+', text)), 1)}"
+
+    def values(at: int) -> list[str]:
+        return list(dict.fromkeys(filter(None, (label(index, at) for index in kept))))
+
+    def filled(among: Iterable[int]) -> list[int]:
+        return [at for at in among if any(has_price(cell(rows[index], at)) for index in kept)]
+
+    selectors = [
+        at for at in (*layout.labels, layout.sequence, layout.resolution) if at is not None
+    ]
+    for term in wanted:
+        titles = {layout.titles[at]: at for at in (*layout.prices, *layout.others)}
+        labels = {value: at for at in selectors for value in values(at)}
+        found = _matches(term, [*titles, *labels])
+        if not found:
+            choices = [*map(_short, (layout.titles[at] for at in columns)), *labels]
+            raise InputError(
+                f'nothing in it is called "{term}".{suggestion(term, choices)} '
+                f"Set tariff.column to one of: {_listed(choices or titles)}."
+            )
+        if named := [titles[title] for title in found if title in titles]:
+            # ENTSO-E names the zone in the heading of a column that is empty.
+            twins = [at for at in layout.prices if layout.titles[at] in found]
+            columns = twins or filled(named) or columns
+        else:
+            at = labels[found[0]]
+            kept = [index for index in kept if label(index, at) in found]
+    if layout.sequence is not None and "Sequence 1" in values(layout.sequence):
+        kept = [index for index in kept if label(index, layout.sequence) == "Sequence 1"]
+    for at in layout.labels:
+        if len(found := values(at)) > 1:
+            raise InputError(
+                f'it has prices for each of {len(found)} values of "{layout.titles[at]}". '
+                f"Set tariff.column to one of: {_listed(found)}."
+            )
+    columns = [at for at in columns if not _SECOND_BEST.search(words(layout.titles[at]))] or columns
+    price = _only_column(layout, filled(columns), columns)
+    parts = [value for at in selectors if at != layout.resolution for value in values(at)]
+    parts = [part for part in dict.fromkeys(parts) if part != "Sequence 1"]
+    return Series(price, kept, ", ".join([layout.titles[price], *parts]))
+
+
+def _only_column(layout: Layout, filled: list[int], columns: list[int]) -> int:
+    titles = [layout.titles[at] for at in filled]
+    if not filled:
+        where = f' in "{layout.titles[columns[0]]}"' if len(columns) == 1 else ""
+        raise InputError(f"it holds no prices{where}. Check tariff.column, or export it again.")
+    if len(set(titles)) < len(titles):
+        twice = next(title for title in titles if titles.count(title) > 1)
+        raise InputError(f'two columns are called "{twice}". Remove or rename one.')
+    if len(filled) > 1:
+        short = list(map(_short, titles))
+        raise InputError(
+            f"it has {len(filled)} columns of prices. Set tariff.column to one of: "
+            f"{_listed(short if len(set(short)) == len(short) else titles)}."
+        )
+    return filled[0]
+
+
+def _matches(term: str, names: list[str]) -> list[str]:
+    """The names that fit best: in whole, without their unit, at their start, or anywhere."""
+    wanted = _plain(term)
+    tests: tuple[Callable[[str], bool], ...] = (
+        lambda name: _plain(name) == wanted,
+        lambda name: _plain(_short(name).rpartition("|")[2]) == wanted,
+        lambda name: _plain(name).startswith(wanted),
+        # SMARD's mean over the neighbours of DE/LU is not what anyone means by "DE/LU".
+        lambda name: wanted in _plain(name) and not name.startswith("\u2205"),
+    )
+    return next((found for test in tests if (found := list(filter(test, names)))), [])
+
+
+def _plain(text: str) -> str:
+    """Its words without case or accents, each between spaces."""
+    decomposed = unicodedata.normalize("NFKD", text.casefold())
+    bare = "".join(c for c in decomposed if not unicodedata.combining(c))
+    parts = re.findall(r"[^\W_]+", bare)
+    return f" {' '.join(parts)} "
+
+
+def _short(title: str) -> str:
+    return _UNIT_AND_AFTER.sub("", title) or title
+
+
+def _listed(names: Iterable[str]) -> str:
+    quoted = [f'"{name[:80]}"' for name in names]
+    return ", ".join(quoted[:_MAX_LISTED] + ["..."] * (len(quoted) > _MAX_LISTED))
