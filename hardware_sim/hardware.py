@@ -191,6 +191,8 @@ class World:
         """Frames from the central system that broke a schema."""
         self.after_call: Callable[[], Awaitable[None]] | None = None
         """Lets a conductor finish what one call set off before the next, for a repeatable run."""
+        self.observers: list[Callable[[float], None]] = []
+        """Each is called with the instant, whenever the meters have been read anew."""
         self._voltage = voltage
         self._time = now()
         self._next_change = math.inf
@@ -248,3 +250,5 @@ class World:
         load = total(charger.load for charger in self.chargers)
         self.site.measure(load)
         self.grid.measure(total((load, self.building)))
+        for observe in self.observers:
+            observe(self._time)

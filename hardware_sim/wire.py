@@ -74,6 +74,10 @@ class Wire:
         except (OSError, WebSocketException) as error:
             raise LinkError(str(error) or type(error).__name__) from error
 
+    @property
+    def is_open(self) -> bool:
+        return not self._socket.transport.is_closing()
+
     def cut(self) -> None:
         self._socket.transport.abort()
 

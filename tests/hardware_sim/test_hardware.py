@@ -5,6 +5,7 @@ import pytest
 from controller.clock import ManualClock
 from hardware_sim.car import Car, Visit
 from hardware_sim.firmware import Firmware
+from hardware_sim.habits import Habits
 from hardware_sim.hardware import ChargerSpec, Hardware, Transaction, World
 from hardware_sim.wire import schema_problem
 from tests.support.site import HOUR, T0, at
@@ -131,3 +132,21 @@ def test_a_battery_tapers_and_fills():
 def test_the_schema_check_can_fail():
     assert "currentTime" in schema_problem(3, "Heartbeat", "2.0.1", {})
     assert "extra" in schema_problem(2, "Heartbeat", "1.6", {"extra": 1})
+
+
+@pytest.mark.parametrize(
+    ("has_display", "data", "status", "unwanted"),
+    [
+        (True, '{"idToken": "T", "priceText": "1.50"}', "Accepted", []),
+        (True, '{"idToken": "T"}', "Rejected", []),
+        (True, "1.50", "Rejected", []),
+        (False, '{"idToken": "T", "priceText": "1.50"}', "UnknownVendorId", ["SetUserPrice"]),
+    ],
+)
+def test_a_display_takes_only_whole_messages_and_one_that_is_missing_takes_none(
+    has_display, data, status, unwanted
+):
+    firmware = Firmware(Hardware(ChargerSpec(id="A", habits=Habits(has_display=has_display))))
+    call = {"vendorId": "org.openchargealliance.costmsg", "messageId": "SetUserPrice", "data": data}
+    assert firmware.respond("DataTransfer", call) == {"status": status}
+    assert list(firmware.screen.unwanted) == unwanted
