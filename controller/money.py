@@ -11,8 +11,16 @@ _DECIMALS = dict.fromkeys(_WHOLE.split(), 0) | dict.fromkeys(_THOUSANDTHS.split(
 def round_up(amount: float, currency: str) -> Decimal:
     """Round a price up, so that it is never under the curve's."""
     # Nine places first: 0.1 + 0.2 must not cost a cent more than 0.3.
-    exact = Decimal(f"{amount:.9f}")
-    return exact.quantize(Decimal(1).scaleb(-_DECIMALS.get(currency, 2)), ROUND_CEILING)
+    return Decimal(f"{amount:.9f}").quantize(_smallest_unit(currency), ROUND_CEILING)
+
+
+def round_to_nearest(amount: float, currency: str) -> Decimal:
+    # Adding 0 turns -0.00 into 0.00.
+    return Decimal(f"{amount:.9f}").quantize(_smallest_unit(currency), ROUND_HALF_UP) + 0
+
+
+def _smallest_unit(currency: str) -> Decimal:
+    return Decimal(1).scaleb(-_DECIMALS.get(currency, 2))
 
 
 def share_of(price: Decimal, fraction: float) -> Decimal:

@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo
 from controller.slots import iso
 from controller.tariffs.tariff import Gap
 
+# Tomorrow's prices come out some seven hours before today's end, at the latest.
+LOOKAHEAD_S = 6 * 3600
 _MAX_NAMED = 3
 
 

@@ -59,7 +59,7 @@ def _moment(text: str, clock: str | None, order: DateOrder, zone: tzinfo) -> dat
     try:
         found = cells.moment(whole, zone, order, clock)
     except ValueError:
-        if clock is not None or ":" in whole:
+        if clock is not None or ":" in whole or not whole[-1:].isdigit():
             raise
         # A spreadsheet writes midnight as the date alone.
         found = cells.moment(whole, zone, order, "00:00")

@@ -43,6 +43,9 @@ class Tariff:
     def prices(self, first_slot: int, count: int) -> NDArray[np.float64]:
         return np.array([self._slot_price(slot) for slot in range(first_slot, first_slot + count)])
 
+    def price(self, slot: int) -> float:
+        return self._slot_price(slot)
+
     def load(self, rows: Iterable[PriceRow]) -> None:
         """Replace the file's rows. They must not overlap."""
         self.loaded = sorted(rows)
