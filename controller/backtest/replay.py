@@ -11,7 +11,6 @@ from controller.pricing import PriceCurve, Window, opa_offer
 from controller.pricing.baselines import EmptiestFirst, LinearCurve
 from controller.pricing.curve import Floats
 
-POLICIES = ("opa", "uboa", "pboa", "ommp", "tuned")
 # A value of exactly L a kWh must not lose to the rounding of a sum.
 _TIE = 1 + 1e-9
 

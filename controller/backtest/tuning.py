@@ -9,8 +9,9 @@ import numpy as np
 from controller.backtest.batch import Batch
 from controller.backtest.instance import Day, days_of, with_values
 from controller.backtest.protocol import Experiment
-from controller.backtest.replay import POLICIES, named_policy, replay
+from controller.backtest.replay import named_policy, replay
 from controller.backtest.trials import on_all_cores
+from controller.config.backtest import POLICIES
 from controller.config.curve_file import CurveFile, ShapeEntry
 from controller.errors import InputError
 from controller.policy import tuned_policy

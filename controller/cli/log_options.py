@@ -4,16 +4,18 @@ import sys
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.backtest.cells import DateOrder
-from controller.backtest.columns import ROLES
 from controller.backtest.instance import ValueModel
-from controller.backtest.log import SessionLog, read_log
+from controller.config.backtest import ROLES
 from controller.config.model import Config
 from controller.errors import InputError
+from controller.textfile.cells import DateOrder
+
+if TYPE_CHECKING:
+    from controller.backtest.log import SessionLog
 
 _MAX_REASONS = 10
 
@@ -29,7 +31,9 @@ Values = Annotated[ValueModel, typer.Option(help="For values that the log lacks.
 
 def load_log(
     path: Path, config: Config, columns: list[str] | None, dates: DateOrder | None
-) -> SessionLog:
+) -> "SessionLog":
+    from controller.backtest.log import read_log
+
     mapping = {}
     for entry in columns or []:
         role, _, title = entry.partition("=")
