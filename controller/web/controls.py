@@ -1,0 +1,49 @@
+"""What the pages need of the gateway and its store."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from controller.errors import CommandError, StoreError
+from controller.slots import Instant
+from controller.station.effects import Effects, Order
+from controller.station.session import Session
+from controller.station.station import Station
+from ocpp_adapter.commands import Outcome
+
+_FAILURES = {
+    Outcome.NO_ANSWER: "the charger did not answer, but it may still do it",
+    Outcome.NOT_SENT: "the charger is offline",
+}
+
+
+class Settings(Protocol):
+    def setting(self, name: str, /) -> str | None: ...
+    def set_setting(self, name: str, text: str, /) -> None: ...
+
+
+class Records(Settings, Protocol):
+    def by_owner(self, owner: str, /) -> Sequence[Session]: ...
+    def recent(self, count: int, /) -> Sequence[Session]: ...
+
+
+class Controls(Protocol):
+    station: Station
+    observers: list[Callable[[Effects], None]]
+    tickers: list[Callable[[], None]]
+
+    @property
+    def store(self) -> Records: ...
+    def now(self) -> Instant: ...
+    def commit(self) -> bool: ...
+    async def execute(self, order: Order) -> Outcome: ...
+
+
+def commit(controls: Controls) -> None:
+    if not controls.commit():
+        raise StoreError("the change was not stored")
+
+
+async def relay(controls: Controls, order: Order) -> None:
+    outcome = await controls.execute(order)
+    if outcome is not Outcome.ACCEPTED:
+        raise CommandError(_FAILURES.get(outcome, "the charger refused"))

@@ -1,0 +1,97 @@
+"""The site's figures for Prometheus, in its base units."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from controller.station import views
+from controller.station.site import Site
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_JOULES_A_KWH = 3.6e6
+_STATES = ("started", "quoted", "accepted", "declined", "expired", "refused")
+_PROCESS = ProcessCollector(registry=None)
+
+Samples = Mapping[tuple[str, ...], float]
+
+
+@dataclass
+class _Piece(Collector):
+    family: Metric
+
+    def collect(self) -> Iterable[Metric]:
+        return [self.family]
+
+
+def render(family: Metric) -> bytes:
+    return generate_latest(_Piece(family))
+
+
+def families(site: Site, events: Mapping[str, int], ended_kwh: float) -> Iterable[Metric]:
+    """One at a time, so that the caller can let other work in between."""
+    now, place = views.utilization_view(site), ("charger", "connector")
+    for name, text in (
+        ("capacity", "What the chargers may draw together now."),
+        ("scheduled", "What the accepted schedules allow now."),
+        ("measured", "What the chargers report."),
+    ):
+        yield _gauge(f"{name}_watts", text, (), {(): now[f"{name}_kw"] * 1000})
+    if site.config.building.meter:
+        text = "The building's measured load, without the chargers."
+        yield _gauge("building_watts", text, (), {(): now["building_kw"] * 1000})
+    currency = (site.config.site.currency,)
+    text = "The quoted price of the next kWh in this slot."
+    yield _gauge("price_per_kwh", text, ("currency",), {currency: now["price_per_kwh"]})
+
+    states = Counter(c.session.state for c in site.connectors if c.session)
+    yield _gauge("sessions", "Running sessions.", ("state",), {(s,): states[s] for s in _STATES})
+    short_kwh = sum(
+        c.session.shortfall.energy_kwh for c in site.connectors if c.session and c.session.shortfall
+    )
+    text = "Promised energy that running sessions are not expected to get."
+    yield _gauge("shortfall_joules", text, (), {(): short_kwh * _JOULES_A_KWH})
+    alarms = Counter((name,) for name, _, _ in site.alarms)
+    yield _gauge("alarms", "Active alarms.", ("alarm",), {key: n for key, n in alarms.items()})
+    yield _gauge("storage_up", "1 while the database takes writes.", (), {(): site.storage_works})
+
+    online = {(name,): charger.online for name, charger in site.chargers.items()}
+    yield _gauge("charger_up", "1 while the charger is connected.", ("charger",), online)
+    power_w = {(c.config.id, str(c.number)): c.power_kw * 1000 for c in site.connectors}
+    yield _gauge("connector_power_watts", "What the connector reports.", place, power_w)
+    limit_w = {
+        (c.config.id, str(c.number)): c.applied.at(site.now) * c.watts_per_a
+        for c in site.connectors
+    }
+    yield _gauge("connector_limit_watts", "The limit that it has confirmed.", place, limit_w)
+
+    rows = views.constraints_view(site)
+    for unit, name, scale in (("kW", "watts", 1000), ("A", "amperes", 1)):
+        for key, text in (
+            ("capacity", "What a limit leaves the chargers now."),
+            ("booked", "What the chargers may draw under a limit in this slot."),
+        ):
+            values = {
+                (row["kind"], row["name"], row["phase"] or ""): row[key] * scale
+                for row in rows
+                if row["unit"] == unit
+            }
+            yield _gauge(f"constraint_{key}_{name}", text, ("kind", "name", "phase"), values)
+
+    counter = CounterMetricFamily("chargequote_events", "Events by type.", labels=["type"])
+    for kind, total in events.items():
+        counter.add_metric([kind], total)
+    yield counter
+    text = "Energy of the sessions that have ended."
+    yield CounterMetricFamily("chargequote_delivered_joules", text, ended_kwh * _JOULES_A_KWH)
+    yield from _PROCESS.collect()
+
+
+def _gauge(name: str, text: str, labels: tuple[str, ...], samples: Samples) -> Metric:
+    family = GaugeMetricFamily(f"chargequote_{name}", text, labels=labels)
+    for values, sample in samples.items():
+        family.add_metric(values, round(float(sample), 6))
+    return family

@@ -1,0 +1,123 @@
+"""The operator's view of the site, at a cost that follows what has changed."""
+
+import json
+import secrets
+from collections import deque
+from dataclasses import dataclass
+
+from controller.slots import Instant
+from controller.station import views as station_views
+from controller.station.connector import Connector
+from controller.station.effects import Effects, Json
+from controller.station.site import Site
+from controller.web import views
+from controller.web.controls import Controls
+from controller.web.pace import Turns
+
+MEASURED_MINUTES = 180
+_ROWS_A_TURN = 40
+
+
+@dataclass(frozen=True)
+class _Row:
+    text: str
+    revision: int
+
+
+class Overview:
+    def __init__(self, controls: Controls, turns: Turns) -> None:
+        self._controls, self._turns = controls, turns
+        self._measured: deque[tuple[Instant, float]] = deque(maxlen=MEASURED_MINUTES)
+        self._minute = -1
+        self._events = 0
+        self._forget()
+
+    def note(self, effects: Effects) -> None:
+        if effects.reconfigured:
+            self._forget()
+        self._fresh.difference_update(effects.changed)
+        self._events += len(effects.events)
+
+    def tick(self) -> None:
+        site = self._controls.station.site
+        if (minute := int(site.now // 60)) == self._minute:
+            return
+        if minute < self._minute:
+            self._measured.clear()
+        self._minute = minute
+        self._measured.append((site.now, sum(connector.power_kw for connector in site.connectors)))
+        # A limit follows its schedule with no event.
+        self._fresh.clear()
+
+    async def state(self, since: str) -> str:
+        """As JSON. With the revision of an earlier answer, only the connectors that changed."""
+        site = self._controls.station.site
+        stale = [connector for connector in site.connectors if connector not in self._fresh]
+        for first in range(0, len(stale), _ROWS_A_TURN):
+            async with self._turns.turn():
+                for connector in stale[first : first + _ROWS_A_TURN]:
+                    self._refresh(site, connector)
+        async with self._turns.turn():
+            epoch, _, number = since.partition("-")
+            is_partial = epoch == self._epoch and number.isdecimal() and len(number) < 16
+            known = int(number) if is_partial else 0
+            # A reload may have come between the turns.
+            for connector in site.connectors:
+                if connector not in self._rows:
+                    self._refresh(site, connector)
+            rows = (self._rows[connector] for connector in site.connectors)
+            listed = ",".join(row.text for row in rows if row.revision > known)
+            head = self._head(site) | {"partial": is_partial}
+            return f'{json.dumps(head)[:-1]}, "connectors": [{listed}]}}'
+
+    def _forget(self) -> None:
+        self._epoch, self._revision = secrets.token_hex(4), 0
+        self._rows: dict[Connector, _Row] = {}
+        self._fresh: set[Connector] = set()
+
+    def _refresh(self, site: Site, connector: Connector) -> None:
+        if connector in self._fresh or connector.config.id not in site.chargers:
+            return
+        text = json.dumps(_connector_view(site, connector), separators=(",", ":"))
+        if connector not in self._rows or self._rows[connector].text != text:
+            self._revision += 1
+            self._rows[connector] = _Row(text, self._revision)
+        self._fresh.add(connector)
+
+    def _head(self, site: Site) -> Json:
+        config, earliest = site.config, site.now - MEASURED_MINUTES * 60
+        building = None
+        if config.building.meter:
+            building = {"meter_is_silent": site.conditions.meter_is_silent}
+        return {
+            "revision": f"{self._epoch}-{self._revision}",
+            "events": self._events,
+            "time": site.iso(site.now),
+            "site": views.site_view(site),
+            "max_value_per_kwh": config.pricing.max_value_per_kwh,
+            "utilization": station_views.utilization_view(site),
+            "plan": station_views.plan_view(site),
+            "measured": [
+                {"time": site.iso(at), "kw": round(kw, 3)}
+                for at, kw in self._measured
+                if at >= earliest
+            ],
+            "constraints": station_views.constraints_view(site),
+            "building": building,
+            "alarms": [
+                {"alarm": name, "charger": charger, "connector": number, "message": message}
+                for (name, charger, number), message in site.alarms.items()
+            ],
+        }
+
+
+def _connector_view(site: Site, connector: Connector) -> Json:
+    session = connector.session
+    view = station_views.connector_view(site, connector)
+    if session:
+        view["session"] = (view["session"] or station_views.session_view(site, session)) | {
+            "driver": views.driver_name(site, session),
+            "started": site.iso(session.started_at),
+        }
+    config = connector.config
+    return {"charger": config.id, "connector": connector.number, "circuit": config.circuit} | view

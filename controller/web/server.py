@@ -1,0 +1,141 @@
+"""The web server, started and stopped with the gateway."""
+
+import asyncio
+import logging
+import os
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import Literal
+
+import structlog
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from controller.clock import Clock
+from controller.config.web import WebConfig
+from controller.errors import ChargequoteError
+from controller.station.effects import Effects
+from controller.web import assets, guards
+from controller.web.controls import Controls
+from controller.web.directory import Directory
+from controller.web.driver import DriverPages
+from controller.web.monitoring import Monitoring
+from controller.web.operator import OperatorPages
+from controller.web.pace import Turns
+
+MAX_CONNECTIONS = 400
+_KEEP_ALIVE_S = 30
+_SHUTDOWN_S = 1
+
+log = structlog.get_logger()
+# aiohttp logs a malformed request with its lines, which may hold a link or a password.
+_SILENT = logging.Logger("aiohttp", logging.CRITICAL + 1)
+
+
+class Pages:
+    def __init__(self, controls: Controls, config: WebConfig, clock: Clock) -> None:
+        self.watchers: list[Callable[[Literal["deciding", "watching"]], None]] = []
+        """Each hears whenever a person's page was served, or asked for a price or a change."""
+        self._controls, self._first_config = controls, config
+        self._login = guards.Login(clock.monotonic)
+        directory, turns = Directory(controls), Turns()
+        self._drivers = DriverPages(controls, self.config, clock.monotonic, directory, turns)
+        self._operators = OperatorPages(controls, self.config, directory, turns)
+        self._monitoring = Monitoring(controls, clock.monotonic, turns)
+
+    def config(self) -> WebConfig:
+        return self._controls.station.site.config.web or self._first_config
+
+    def note(self, effects: Effects) -> None:
+        self._drivers.desk.note(effects)
+        self._operators.overview.note(effects)
+        self._monitoring.note(effects)
+
+    def tick(self) -> None:
+        self._drivers.desk.tick()
+        self._operators.overview.tick()
+        self._monitoring.tick()
+
+    def application(self) -> web.Application:
+        app = web.Application(
+            middlewares=[guards.errors_as_json], client_max_size=guards.MAX_BODY_BYTES
+        )
+        app.on_response_prepare.append(guards.add_headers)
+        app.router.add_get("/healthz", self._monitoring.health)
+        app.router.add_get("/static/{name}", assets.static)
+        app.router.add_get("/metrics", self._behind_login(self._monitoring.metrics))
+        for route in self._operators.routes():
+            handler = self._watched(self._behind_login(route.handler))
+            app.add_routes([web.route(route.method, route.path, handler, **route.kwargs)])
+        for route in self._drivers.routes():
+            app.add_routes([web.route(route.method, route.path, self._watched(route.handler))])
+        return app
+
+    def _behind_login(self, handler: Handler) -> Handler:
+        async def guarded(request: web.Request) -> web.StreamResponse:
+            # First, so that another site's page cannot spend the operator's failed logins.
+            guards.refuse_forgery(request, self.config())
+            await self._login.require(request, self.config())
+            return await handler(request)
+
+        return guarded
+
+    def _watched(self, handler: Handler) -> Handler:
+        async def watched(request: web.Request) -> web.StreamResponse:
+            response = await handler(request)
+            for watcher in self.watchers if response.status < 400 else ():
+                watcher("deciding" if request.method == "POST" else "watching")
+            return response
+
+        return watched
+
+
+@asynccontextmanager
+async def serving(controls: Controls, config: WebConfig, clock: Clock) -> AsyncIterator[Pages]:
+    pages = Pages(controls, config, clock)
+    runner = web.AppRunner(
+        pages.application(),
+        access_log=None,
+        logger=_SILENT,
+        keepalive_timeout=_KEEP_ALIVE_S,
+        shutdown_timeout=_SHUTDOWN_S,
+        auto_decompress=False,
+    )
+    await runner.setup()
+    controls.observers.append(pages.note)
+    controls.tickers.append(pages.tick)
+    try:
+        listener = await _listen(runner, config)
+        try:
+            yield pages
+        finally:
+            listener.close()
+    finally:
+        await runner.cleanup()
+        controls.observers.remove(pages.note)
+        controls.tickers.remove(pages.tick)
+
+
+async def _listen(runner: web.AppRunner, config: WebConfig) -> asyncio.Server:
+    server = runner.server
+    assert server is not None
+
+    def connection() -> asyncio.Protocol:
+        # Idle sockets must not take the descriptors that the chargers and the database need.
+        # Closing the oldest keeps the pages open to others, and a browser just dials again.
+        for oldest in server.connections[: 1 - MAX_CONNECTIONS]:
+            if oldest.transport:
+                oldest.transport.abort()
+        return server()
+
+    try:
+        listener = await asyncio.get_running_loop().create_server(
+            connection, config.host, config.port
+        )
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+        raise ChargequoteError(
+            f"cannot listen on {config.host}:{config.port} ({cause}). Change web.host or web.port."
+        ) from None
+    log.info("serving pages", host=config.host, port=config.port)
+    return listener

@@ -1,0 +1,119 @@
+// The table of connectors. A row is made once and then only relabelled, so focus stays in it.
+
+import { $, html, onPress, setText } from "./dom.js";
+import { cause, count, kw, kwh, money, number, shortWhen, words } from "./format.js";
+import { COLOURS } from "./plan.js";
+
+const STATUSES = { available: "Free", occupied: "Plugged in", paused_by_charger: "Waiting" };
+const UNBOOKED = {
+  started: "Not quoted yet",
+  quoted: "Quote open",
+  declined: "Quote declined",
+  expired: "Quote expired",
+  refused: "Request does not fit",
+};
+
+const isTroubled = (c) => !c.online || c.status === "faulted" || c.session?.shortfall_kwh > 0;
+const FILTERS = {
+  all: () => true,
+  used: (c) => c.session,
+  free: (c) => c.online && !c.session && c.status === "available",
+  trouble: (c, alarmed) => isTroubled(c) || alarmed.has(c.charger),
+};
+
+export const keyOf = ({ charger, connector }) => `${connector}/${charger}`;
+
+function remark(session) {
+  if (!session) return "";
+  if (session.shortfall_kwh) {
+    return `${kwh(session.shortfall_kwh)} short: ${cause(session.shortfall_cause)}`;
+  }
+  return [UNBOOKED[session.state], ...session.flags.map(words)].filter(Boolean).join(", ");
+}
+
+class Row {
+  constructor(actions) {
+    this.swatch = html("span", { class: "swatch" });
+    this.name = html("span");
+    this.circuit = html("small");
+    this.status = html("span", { class: "badge" });
+    this.cells = ["number", "number", "", "number", "", "number", "remark"].map((kind) =>
+      html("td", { class: kind }),
+    );
+    this.stop = html("button", { type: "button" }, "Stop");
+    this.link = html("button", { type: "button" }, "Link");
+    onPress(this.stop, async () => {
+      await actions.stop(this.connector);
+      if (document.activeElement === document.body) this.link.focus();
+    });
+    onPress(this.link, () => actions.link(this.connector));
+    this.node = html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, this.swatch, this.name, " ", this.circuit),
+      html("td", {}, this.status),
+      ...this.cells,
+      html("td", { class: "actions" }, this.stop, " ", this.link),
+    );
+  }
+
+  show(connector) {
+    if (connector === this.connector) return;
+    this.connector = connector;
+    const { name, online, status, session } = connector;
+    setText(this.name, name);
+    setText(this.circuit, connector.circuit ?? "");
+    this.swatch.className = session?.schedule.length ? `swatch colour-${session.id % COLOURS}` : "swatch";
+    setText(this.status, online ? (STATUSES[status] ?? words(status)) : "Offline");
+    this.status.dataset.tone = !online ? "warn" : ({ faulted: "bad", charging: "good" }[status] ?? "");
+    const isPriced = ["accepted", "quoted"].includes(session?.state);
+    const texts = [
+      online && (session || connector.power_kw) ? kw(connector.power_kw) : "",
+      session ? kw(connector.limit_kw) : "",
+      session?.driver ?? "",
+      isPriced ? `${number(session.delivered_kwh)} of ${kwh(session.energy_kwh)}` : "",
+      isPriced ? shortWhen(session.departure) : "",
+      isPriced ? money(session.price) : "",
+      remark(session),
+    ];
+    texts.forEach((text, i) => setText(this.cells[i], text));
+    if (!session && document.activeElement === this.stop) this.link.focus();
+    this.stop.hidden = !session;
+    this.stop.setAttribute("aria-label", `Stop ${name}`);
+    this.link.setAttribute("aria-label", `Link of ${name}`);
+  }
+}
+
+export class ConnectorTable {
+  #rows = new Map();
+  #alarmed = new Set();
+
+  constructor(actions) {
+    this.actions = actions;
+    $("search").oninput = $("filter").onchange = () => this.#filter();
+  }
+
+  show(connectors, alarms) {
+    const keys = connectors.map(keyOf);
+    if (keys.join("\n") !== [...this.#rows.keys()].join("\n")) {
+      this.#rows = new Map(keys.map((key) => [key, this.#rows.get(key) ?? new Row(this.actions)]));
+      $("connector-rows").replaceChildren(...[...this.#rows.values()].map((row) => row.node));
+    }
+    connectors.forEach((connector, i) => this.#rows.get(keys[i]).show(connector));
+    this.#alarmed = new Set(alarms.map((alarm) => alarm.charger));
+    this.#filter();
+  }
+
+  #filter() {
+    const [text, passes] = [$("search").value.trim().toLowerCase(), FILTERS[$("filter").value]];
+    let shown = 0;
+    for (const { node, connector } of this.#rows.values()) {
+      const names = [connector.name, connector.circuit, connector.session?.driver].join("\n");
+      const fits = passes(connector, this.#alarmed) && names.toLowerCase().includes(text);
+      node.hidden = !fits && !node.contains(document.activeElement);
+      shown += !node.hidden;
+    }
+    const all = count(this.#rows.size, "connector");
+    setText($("shown"), shown === this.#rows.size ? all : `${number(shown)} of ${all}`);
+  }
+}

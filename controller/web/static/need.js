@@ -1,0 +1,169 @@
+// The driver's form: energy and departure in, a price and its neighbours out.
+
+import { Failure, call } from "./api.js";
+import { $, fill, html, onPress, setEnabled, setText } from "./dom.js";
+import * as format from "./format.js";
+import { HOUR, MINUTE, instant, kwh, money } from "./format.js";
+import { drawSchedule } from "./schedule.js";
+
+const STEP = 15 * MINUTE;
+const TYPING_MS = 250;
+const OFFER_LASTS_MS = MINUTE;
+// A price that rises by itself must be seen before it can be accepted.
+const NOTICE_MS = 1000;
+const REFUSALS = {
+  too_fast: "This charger cannot deliver that much by then.",
+  site_full: "The site has too little power left before then.",
+  already_delivered: "Your car has had that much already.",
+};
+
+export class NeedForm {
+  /** The offer on the screen, while it matches the fields and may be accepted. */
+  offer = null;
+  #state;
+  #shown;
+  #departure;
+  #pricedAt = -Infinity;
+  #asked = 0;
+  #timer;
+
+  constructor(link) {
+    this.link = link;
+    $("need").onsubmit = (event) => event.preventDefault();
+    $("energy").oninput = () => this.#changed();
+    $("departure").onchange = () => this.set({ departure: Number($("departure").value) });
+    const byEnergy = (sign) => {
+      const now = $("energy").valueAsNumber || 0;
+      const step = now + sign / 2 > 10 ? 5 : 1;
+      const next = sign > 0 ? Math.floor(now / step) + 1 : Math.ceil(now / step) - 1;
+      this.set({ energy_kwh: Math.max(next * step, 1) });
+    };
+    const byTime = (sign) =>
+      this.set({ departure: Math.round(this.#departure / STEP + 2 * sign) * STEP });
+    onPress($("less"), () => byEnergy(-1));
+    onPress($("more"), () => byEnergy(1));
+    onPress($("earlier"), () => byTime(-1));
+    onPress($("later"), () => byTime(1));
+  }
+
+  /** Call it with each new state while the form is shown. */
+  update(state) {
+    const phaseChanged = this.#state?.phase !== state.phase;
+    this.#state = state;
+    const now = instant(state.time);
+    if (!this.#departure) {
+      const departure = Math.round((now + state.defaults.stay_hours * HOUR) / STEP) * STEP;
+      this.set({ energy_kwh: state.defaults.energy_kwh, departure });
+    } else if (this.#listDepartures()) this.#changed();
+    else if (phaseChanged || Math.abs(now - this.#pricedAt) >= OFFER_LASTS_MS) this.#price();
+    else this.#render();
+  }
+
+  set({ energy_kwh, departure }, state = this.#state) {
+    this.#state = state;
+    if (energy_kwh) $("energy").value = energy_kwh;
+    if (departure) this.#departure = instant(departure);
+    this.#listDepartures();
+    this.#changed();
+  }
+
+  /** Real instants, so a skipped hour is not offered and a repeated one comes twice. */
+  #listDepartures() {
+    const [now, before] = [instant(this.#state.time), this.#departure];
+    const latest = now + this.#state.max_stay_hours * HOUR;
+    const times = [];
+    for (let at = Math.ceil((now + 5 * MINUTE) / STEP) * STEP; at <= latest; at += STEP) times.push(at);
+    if (!times.length) times.push(latest);
+    if (before <= now) this.#departure = times[0];
+    if (before > latest) this.#departure = times.at(-1);
+    const listed = [...new Set([...times, this.#departure])].sort((a, b) => a - b);
+    fill($("departure"), [listed, format.when(listed[0])], () =>
+      listed.map((at) => html("option", { value: at }, format.words(format.when(at)))),
+    );
+    $("departure").value = this.#departure;
+    setText($("stay"), `in ${format.duration(this.#departure - now)}`);
+    return this.#departure !== before;
+  }
+
+  #changed() {
+    this.#asked += 1;
+    this.#pricedAt = instant(this.#state.time);
+    this.#setOffer(null);
+    $("result").setAttribute("aria-busy", true);
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#price(), TYPING_MS);
+  }
+
+  async #price() {
+    clearTimeout(this.#timer);
+    const asked = ++this.#asked;
+    this.#pricedAt = instant(this.#state.time);
+    const isValid = $("energy").validity.valid;
+    $("energy").setAttribute("aria-invalid", !isValid);
+    let shown = { problem: "Enter the energy as a number from 0.1 to 10,000 kWh." };
+    try {
+      const departure = new Date(this.#departure).toISOString();
+      const need = { energy_kwh: $("energy").valueAsNumber, departure };
+      if (isValid) shown = await call(`${this.link}/estimate`, need);
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      shown = { problem: error.message };
+      this.#pricedAt = -Infinity;
+    }
+    if (asked !== this.#asked) return;
+    const hasRisen = this.offer && shown.offer?.price > this.offer.price;
+    this.#shown = shown;
+    $("result").setAttribute("aria-busy", false);
+    this.#render();
+    this.#setOffer(hasRisen ? null : shown.offer);
+    if (hasRisen) this.#timer = setTimeout(() => this.#setOffer(shown.offer), NOTICE_MS);
+  }
+
+  #setOffer(offer) {
+    this.offer = offer;
+    setEnabled($("accept"), Boolean(offer));
+  }
+
+  #render() {
+    if (!this.#shown) return;
+    const { offer, refusal, problem, alternatives = [] } = this.#shown;
+    const { phase, remote_start, time, max_kw } = this.#state;
+    $("offer").hidden = $("offer-schedule").hidden = $("accept-bar").hidden = !offer;
+    const reason = refusal && (REFUSALS[refusal.reason] ?? `${format.words(refusal.message)}.`);
+    setText($("refusal"), problem ?? reason ?? "");
+    if (offer) {
+      setText($("total"), money(offer.price));
+      setText($("unit-price"), `${format.rate(offer.price_per_kwh)} per kWh`);
+      const verb = phase === "plugged" && remote_start ? "Accept and start" : "Accept";
+      setText($("accept"), `${verb} for ${money(offer.price)}`);
+      drawSchedule($("offer-schedule"), offer, time, max_kw);
+    }
+    this.#renderAlternatives(offer, alternatives);
+  }
+
+  /** The buttons are kept and relabelled, so that focus stays through a new price. */
+  #renderAlternatives(offer, alternatives) {
+    const list = $("alternatives");
+    $("others").hidden = !alternatives.length;
+    setText($("others-title"), offer ? "Stay longer or take less" : "The nearest that fit");
+    while (list.children.length > alternatives.length) list.lastChild.remove();
+    alternatives.forEach((other, index) => {
+      if (!list.children[index]) {
+        const parts = [html("span"), " ", html("strong"), " ", html("small")];
+        list.append(html("li", {}, html("button", { type: "button" }, ...parts)));
+      }
+      const button = list.children[index].firstChild;
+      const [what, price, note] = button.children;
+      const change = offer && other.price - offer.price;
+      setText(what, `${kwh(other.energy_kwh)} by ${format.shortWhen(other.departure)}`);
+      setText(price, money(other.price));
+      if (!offer) setText(note, `${format.rate(other.price_per_kwh)} per kWh`);
+      else if (!change) setText(note, "same price");
+      else setText(note, `${money(Math.abs(change))} ${change < 0 ? "less" : "more"}`);
+      button.onclick = () => {
+        this.set(other);
+        $("result").focus();
+      };
+    });
+  }
+}

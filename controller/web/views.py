@@ -1,0 +1,63 @@
+"""What both pages show of the site and of a session."""
+
+from controller import money
+from controller.station import views
+from controller.station.effects import Json
+from controller.station.session import Session
+from controller.station.site import Site
+
+
+def site_view(site: Site) -> Json:
+    config = site.config.site
+    smallest = money.round_up(0, config.currency)
+    return {
+        "id": config.id,
+        "timezone": config.timezone,
+        "currency": config.currency,
+        "currency_decimals": len(f"{smallest:f}".partition(".")[2]),
+    }
+
+
+def receipt_view(site: Site, session: Session) -> Json:
+    """Needs no connector, since a stored session's charger may be gone from the configuration."""
+    promise, shortfall = session.promise, session.shortfall
+    return {
+        "id": session.id,
+        "charger": session.charger,
+        "connector": session.connector,
+        "state": session.state,
+        "started": site.iso(session.started_at),
+        "ended": session.ended_at and site.iso(session.ended_at),
+        "energy_kwh": promise and promise.request.energy_kwh,
+        "departure": promise and site.iso(promise.request.departure),
+        "price": promise and float(promise.price),
+        "delivered_kwh": round(session.meter.delivered_kwh, 3),
+        "billed": None if session.billed is None else float(session.billed),
+        "shortfall_kwh": shortfall.energy_kwh if shortfall else 0,
+        "shortfall_cause": shortfall and shortfall.cause.value,
+    }
+
+
+def progress_view(site: Site, session: Session) -> Json:
+    """A running session, for its owner."""
+    connector = site.chargers[session.charger].connectors[session.connector - 1]
+    promise, cost = session.promise, None
+    if promise:
+        share = session.meter.delivered_kwh / promise.request.energy_kwh
+        cost = float(money.share_of(promise.price, share))
+    return receipt_view(site, session) | {
+        "online": connector.charger.online,
+        "status": connector.status.value,
+        "power_kw": round(connector.power_kw, 3),
+        "cost": cost,
+        "schedule": views.schedule_view(site, session.schedule, connector),
+    }
+
+
+def driver_name(site: Site, session: Session) -> str | None:
+    """For the operator. A tag opens chargers, so only its end is shown."""
+    if session.tag is None:
+        return None
+    driver = site.drivers.get(session.tag.upper())
+    shown = min(len(session.tag) // 2, 4)
+    return (driver and driver.name) or f"…{session.tag[len(session.tag) - shown :]}"
