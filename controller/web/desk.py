@@ -76,7 +76,7 @@ def remote_tag(owner: str) -> str:
 
 class Desk:
     def __init__(
-        self, controls: Controls, config: Callable[[], WebConfig], monotonic: Callable[[], float]
+        self, controls: Controls, config: WebConfig, monotonic: Callable[[], float]
     ) -> None:
         self._controls, self._config, self._monotonic = controls, config, monotonic
         self._waiting: dict[Connector, dict[str, Acceptance]] = {}
@@ -121,8 +121,8 @@ class Desk:
             return False
         step = Step.NEEDS_CAR
         if phase is Phase.PLUGGED and my_car:
-            step = Step.STARTING if self._config().remote_start else Step.NEEDS_CARD
-        lapses_at = self._monotonic() + self._config().plug_in_minutes * 60
+            step = Step.STARTING if self._config.remote_start else Step.NEEDS_CARD
+        lapses_at = self._monotonic() + self._config.plug_in_minutes * 60
         acceptance = Acceptance(request=request, price=price, step=step, lapses_at=lapses_at)
         self._hold(connector, owner, acceptance)
         if step is Step.STARTING:
@@ -236,7 +236,7 @@ class Desk:
             raise
 
     def _is_open(self, session: Session) -> bool:
-        is_young = self._controls.now() < session.started_at + self._config().claim_minutes * 60
+        is_young = self._controls.now() < session.started_at + self._config.claim_minutes * 60
         return is_young and not _driver_has_spoken(session)
 
 

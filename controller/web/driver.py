@@ -50,7 +50,7 @@ class DriverPages:
     def __init__(
         self,
         controls: Controls,
-        config: Callable[[], WebConfig],
+        config: WebConfig,
         monotonic: Callable[[], float],
         directory: Directory,
         turns: Turns,
@@ -130,7 +130,7 @@ class DriverPages:
         return web.json_response(self._view(visitor))
 
     def _admit(self, request: web.Request, limit: RateLimit) -> Visitor:
-        guards.refuse_forgery(request, self._config())
+        guards.refuse_forgery(request, self._config)
         connector = self._directory.find(request.match_info["link"])
         if connector is None:
             raise web.HTTPNotFound(text="this link is not in use; scan the code on the charger")
@@ -141,7 +141,7 @@ class DriverPages:
         # Tokens cost nothing, so limits go by address. An owner's is its own, so that nobody on
         # the same network can use it up.
         is_owner = connector.session is not None and connector.session.owner == owner
-        client = owner if is_owner else guards.client_address(request, self._config())
+        client = owner if is_owner else guards.client_address(request, self._config)
         limit.take((connector.config.id, connector.number, client))
         self.desk.settle(connector)
         return Visitor(connector, owner)
@@ -171,7 +171,7 @@ class DriverPages:
             "max_kw": round(connector.rating_kw, 1),
             "max_stay_hours": site.config.pricing.max_stay_hours,
             "defaults": site.config.defaults.model_dump(include={"energy_kwh", "stay_hours"}),
-            "remote_start": self._config().remote_start,
+            "remote_start": self._config.remote_start,
             "phase": phase.value,
             "standing_terms": phase is Phase.OPEN and bool(is_on_standing_terms),
             "acceptance": self._acceptance_view(visitor),

@@ -1,7 +1,6 @@
 """The operator's routes. Each is behind the login."""
 
 import asyncio
-from collections.abc import Callable
 from importlib import import_module
 from typing import Annotated
 
@@ -43,9 +42,9 @@ class OperatorPages:
     def __init__(
         self,
         controls: Controls,
-        config: Callable[[], WebConfig],
+        config: WebConfig,
         directory: Directory,
-        turns: Turns,
+        turns: Turns
     ) -> None:
         self.overview = Overview(controls, turns)
         self._controls, self._config = controls, config
@@ -139,4 +138,4 @@ class OperatorPages:
     def _base_url(self, request: web.Request) -> str:
         """With no setting, the address that has just worked for the operator."""
         scheme = "https" if guards.is_encrypted(request) else "http"
-        return self._config().public_url or f"{scheme}://{request.host}"
+        return self._config.public_url or f"{scheme}://{request.host}"

@@ -78,7 +78,7 @@ class Overview:
     def _refresh(self, site: Site, connector: Connector) -> None:
         if connector in self._fresh or connector.config.id not in site.chargers:
             return
-        text = json.dumps(_connector_view(site, connector), separators=(",", ":"))
+        text = json.dumps(views.connector_view(site, connector), separators=(",", ":"))
         if connector not in self._rows or self._rows[connector].text != text:
             self._revision += 1
             self._rows[connector] = _Row(text, self._revision)
@@ -109,15 +109,3 @@ class Overview:
                 for (name, charger, number), message in site.alarms.items()
             ],
         }
-
-
-def _connector_view(site: Site, connector: Connector) -> Json:
-    session = connector.session
-    view = station_views.connector_view(site, connector)
-    if session:
-        view["session"] = (view["session"] or station_views.session_view(site, session)) | {
-            "driver": views.driver_name(site, session),
-            "started": site.iso(session.started_at),
-        }
-    config = connector.config
-    return {"charger": config.id, "connector": connector.number, "circuit": config.circuit} | view

@@ -36,15 +36,12 @@ class Pages:
     def __init__(self, controls: Controls, config: WebConfig, clock: Clock) -> None:
         self.watchers: list[Callable[[Literal["deciding", "watching"]], None]] = []
         """Each hears whenever a person's page was served, or asked for a price or a change."""
-        self._controls, self._first_config = controls, config
+        self._config = config
         self._login = guards.Login(clock.monotonic)
         directory, turns = Directory(controls), Turns()
-        self._drivers = DriverPages(controls, self.config, clock.monotonic, directory, turns)
-        self._operators = OperatorPages(controls, self.config, directory, turns)
+        self._drivers = DriverPages(controls, config, clock.monotonic, directory, turns)
+        self._operators = OperatorPages(controls, config, directory, turns)
         self._monitoring = Monitoring(controls, clock.monotonic, turns)
-
-    def config(self) -> WebConfig:
-        return self._controls.station.site.config.web or self._first_config
 
     def note(self, effects: Effects) -> None:
         self._drivers.desk.note(effects)
@@ -74,8 +71,8 @@ class Pages:
     def _behind_login(self, handler: Handler) -> Handler:
         async def guarded(request: web.Request) -> web.StreamResponse:
             # First, so that another site's page cannot spend the operator's failed logins.
-            guards.refuse_forgery(request, self.config())
-            await self._login.require(request, self.config())
+            guards.refuse_forgery(request, self._config)
+            await self._login.require(request, self._config)
             return await handler(request)
 
         return guarded

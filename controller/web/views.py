@@ -2,6 +2,7 @@
 
 from controller import money
 from controller.station import views
+from controller.station.connector import Connector
 from controller.station.effects import Json
 from controller.station.session import Session
 from controller.station.site import Site
@@ -52,6 +53,19 @@ def progress_view(site: Site, session: Session) -> Json:
         "cost": cost,
         "schedule": views.schedule_view(site, session.schedule, connector),
     }
+
+
+def connector_view(site: Site, connector: Connector) -> Json:
+    """For the operator: also a session that has no quote yet, and who drives."""
+    session = connector.session
+    view = views.connector_view(site, connector)
+    if session:
+        view["session"] = (view["session"] or views.session_view(site, session)) | {
+            "driver": driver_name(site, session),
+            "started": site.iso(session.started_at),
+        }
+    config = connector.config
+    return {"charger": config.id, "connector": connector.number, "circuit": config.circuit} | view
 
 
 def driver_name(site: Site, session: Session) -> str | None:
