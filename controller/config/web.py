@@ -1,6 +1,6 @@
 """The web server."""
 
-import socket
+import platform
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -33,7 +33,7 @@ class WebConfig(Section):
     def base_url(self) -> str:
         """Where drivers' phones reach it, with no slash at the end."""
         is_wildcard = self.host in _LOOPBACK_OF_WILDCARD
-        return self.public_url or self._url(socket.gethostname() if is_wildcard else self.host)
+        return self.public_url or self._url(platform.node() if is_wildcard else self.host)
 
     @property
     def local_url(self) -> str:

@@ -5,6 +5,7 @@ while that car was there, or by a card that the same browser has used before.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum, auto
@@ -169,11 +170,12 @@ class Desk:
         if not held:
             self._waiting.pop(connector, None)
         session = connector.session
-        if not (session and session.authorized and connector.charger.online):
+        can_book = connector.charger.online and self._controls.station.site.storage_works
+        if not (session and session.authorized and can_book):
             return
         waiting = {owner: entry for owner, entry in held.items() if entry.is_waiting}
-        if owner := self._entitled(session, waiting):
-            self._bind_waiting(connector, owner, waiting.pop(owner))
+        if entitled := self._entitled(session, waiting):
+            self._bind_waiting(connector, entitled, waiting.pop(entitled))
         for acceptance in waiting.values():
             acceptance.step = Step.NEEDS_CAR
 
@@ -191,14 +193,13 @@ class Desk:
         return owners[0] if len(owners) == 1 else None
 
     def _bind_waiting(self, connector: Connector, owner: str, acceptance: Acceptance) -> None:
-        try:
+        # The site may be planning anew, or fail to store it. The next tick then tries again.
+        with suppress(ChargequoteError):
             if not self._bind(connector, owner, acceptance.request, acceptance.price):
                 acceptance.step = Step.PRICE_ROSE
                 # Nobody else may take the car while its driver is asked again.
                 self._controls.station.claim(connector, owner)
                 commit(self._controls)
-        except ChargequoteError:
-            acceptance.step = Step.LAPSED
 
     def _bind(self, connector: Connector, owner: str, request: Request, price: Decimal) -> bool:
         controls = self._controls
@@ -248,7 +249,7 @@ def _has_car(connector: Connector) -> bool:
 
 def _driver_has_spoken(session: Session) -> bool:
     """Over MQTT, by a request or an answer. A standing answer is not the driver's word today."""
-    request = session.promise and session.promise.request
+    request = session.promise.request if session.promise else None
     return request is not None and (
         request.source is Source.DRIVER or request.max_price_per_kwh is None
     )

@@ -130,7 +130,6 @@ class DriverPages:
         return web.json_response(self._view(visitor))
 
     def _admit(self, request: web.Request, limit: RateLimit) -> Visitor:
-        guards.refuse_forgery(request, self._config)
         connector = self._directory.find(request.match_info["link"])
         if connector is None:
             raise web.HTTPNotFound(text="this link is not in use; scan the code on the charger")

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import structlog
 from aiohttp import web
-from aiohttp.typedefs import Handler
+from aiohttp.typedefs import Handler, Middleware
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from controller.config.web import OPERATOR, WebConfig
@@ -88,10 +88,18 @@ async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamRe
         return web.json_response({"error": "internal error; see the daemon's log"}, status=500)
 
 
-def refuse_forgery(request: web.Request, config: WebConfig) -> None:
+def forgery_guard(config: WebConfig) -> Middleware:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.method not in ("GET", "HEAD") and request.match_info.http_exception is None:
+            _refuse_forgery(request, config)
+        return await handler(request)
+
+    return guard
+
+
+def _refuse_forgery(request: web.Request, config: WebConfig) -> None:
     """Browsers send cookies and Basic logins along with what other sites' pages ask for."""
-    if request.method in ("GET", "HEAD"):
-        return
     origin = request.headers.get("Origin")
     if sender := request.headers.get("Sec-Fetch-Site"):
         is_foreign = sender != "same-origin"

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -16,7 +17,7 @@ _JOULES_A_KWH = 3.6e6
 _STATES = ("started", "quoted", "accepted", "declined", "expired", "refused")
 _PROCESS = ProcessCollector(registry=None)
 
-Samples = Mapping[tuple[str, ...], float]
+Labels = TypeVar("Labels", bound=tuple[str, ...])
 
 
 @dataclass
@@ -55,7 +56,7 @@ def families(site: Site, events: Mapping[str, int], ended_kwh: float) -> Iterabl
     text = "Promised energy that running sessions are not expected to get."
     yield _gauge("shortfall_joules", text, (), {(): short_kwh * _JOULES_A_KWH})
     alarms = Counter((name,) for name, _, _ in site.alarms)
-    yield _gauge("alarms", "Active alarms.", ("alarm",), {key: n for key, n in alarms.items()})
+    yield _gauge("alarms", "Active alarms.", ("alarm",), alarms)
     yield _gauge("storage_up", "1 while the database takes writes.", (), {(): site.storage_works})
 
     online = {(name,): charger.online for name, charger in site.chargers.items()}
@@ -90,7 +91,9 @@ def families(site: Site, events: Mapping[str, int], ended_kwh: float) -> Iterabl
     yield from _PROCESS.collect()
 
 
-def _gauge(name: str, text: str, labels: tuple[str, ...], samples: Samples) -> Metric:
+def _gauge(
+    name: str, text: str, labels: tuple[str, ...], samples: Mapping[Labels, float]
+) -> Metric:
     family = GaugeMetricFamily(f"chargequote_{name}", text, labels=labels)
     for values, sample in samples.items():
         family.add_metric(values, round(float(sample), 6))

@@ -40,11 +40,7 @@ class Limit(guards.Body):
 
 class OperatorPages:
     def __init__(
-        self,
-        controls: Controls,
-        config: WebConfig,
-        directory: Directory,
-        turns: Turns
+        self, controls: Controls, config: WebConfig, directory: Directory, turns: Turns
     ) -> None:
         self.overview = Overview(controls, turns)
         self._controls, self._config = controls, config

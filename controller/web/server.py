@@ -55,7 +55,8 @@ class Pages:
 
     def application(self) -> web.Application:
         app = web.Application(
-            middlewares=[guards.errors_as_json], client_max_size=guards.MAX_BODY_BYTES
+            middlewares=[guards.errors_as_json, guards.forgery_guard(self._config)],
+            client_max_size=guards.MAX_BODY_BYTES,
         )
         app.on_response_prepare.append(guards.add_headers)
         app.router.add_get("/healthz", self._monitoring.health)
@@ -70,8 +71,6 @@ class Pages:
 
     def _behind_login(self, handler: Handler) -> Handler:
         async def guarded(request: web.Request) -> web.StreamResponse:
-            # First, so that another site's page cannot spend the operator's failed logins.
-            guards.refuse_forgery(request, self._config)
             await self._login.require(request, self._config)
             return await handler(request)
 
