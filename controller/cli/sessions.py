@@ -1,33 +1,95 @@
-import csv
+import io
 import json
 import sys
-from decimal import Decimal
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
 
+import typer
+
+from controller.cli.moments import instant, require_in_order
 from controller.cli.options import AsJson, ConfigFile
+from controller.cli.spreadsheet import csv_line
 from controller.config.loading import load_config
+from controller.errors import InputError
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+From = Annotated[
+    str | None,
+    typer.Option("--from", help="Only sessions that started at this date or time, or later."),
+]
+To = Annotated[str | None, typer.Option("--to", help="Only sessions that started before this.")]
+Driver = Annotated[
+    str | None, typer.Option(help="Only this driver's: a name, a tag, or a number such as '#12'.")
+]
+Totals = Annotated[bool, typer.Option("--totals", help="One row for each driver and currency.")]
+Excel = Annotated[
+    bool, typer.Option("--excel", help="Mark the CSV as UTF-8, and write times as spreadsheets do.")
+]
+DecimalComma = Annotated[
+    bool,
+    typer.Option("--decimal-comma", help="As --excel, with 1,50 and semicolons between cells."),
+]
+
+Rows = Iterable[Mapping[str, Any]]
 
 
-def sessions(path: ConfigFile, as_json: AsJson = False) -> None:
-    """List the stored sessions as CSV, also while the daemon runs."""
-    from controller.store.export import COLUMNS, session_rows
+def sessions(
+    path: ConfigFile,
+    start: From = None,
+    end: To = None,
+    driver: Driver = None,
+    totals: Totals = False,
+    excel: Excel = False,
+    decimal_comma: DecimalComma = False,
+    as_json: AsJson = False,
+) -> None:
+    """List the stored sessions, or total them by driver, as CSV. Also while the daemon runs."""
+    from controller.store import export
+    from controller.store.drivers import Drivers
 
-    site = load_config(path).site
+    if as_json and (excel or decimal_comma):
+        raise InputError("--excel and --decimal-comma are for CSV. Leave them out with --json.")
+    config = load_config(path, with_curve=False)
+    site = config.site
+    since = None if start is None else instant("--from", start, site.zone)
+    until = None if end is None else instant("--to", end, site.zone)
+    require_in_order(since, until)
     if not site.state_dir.is_dir():
         print(f"note: no daemon has run on {site.state_dir}; see site.state_dir.", file=sys.stderr)
-    rows = session_rows(site.state_dir, site.zone)
+    drivers = Drivers(site.state_dir, config.drivers)
+    rows: Iterable[export.Row]
+    rows = export.session_rows(site.state_dir, site.zone, drivers, since=since, until=until)
+    if driver is not None:
+        wanted = drivers.find(driver)
+        rows = (row for row in rows if row["driver"] == wanted)
+    if totals:
+        rows = export.totals_by_driver(rows)
+    elif excel or decimal_comma:
+        rows = (row | {key: _wall_time(row[key]) for key in export.TIME_COLUMNS} for row in rows)
     if as_json:
-        print(json.dumps(list(rows), indent=2, default=float))
-        return
-    cells = [[_cell(row[column]) for column in COLUMNS] for row in rows]
-    csv.writer(sys.stdout, lineterminator="\n").writerows([COLUMNS, *cells])
+        _print_json(rows)
+    else:
+        columns = export.TOTAL_COLUMNS if totals else export.COLUMNS
+        _print_csv(rows, columns, excel or decimal_comma, decimal_comma)
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, list):
-        return " ".join(value)
-    if isinstance(value, Decimal):
-        return f"{value:f}"
-    # A spreadsheet would run it.
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+def _wall_time(iso: str | None) -> str | None:
+    """A spreadsheet takes a time with an offset for text."""
+    return iso and iso[:19].replace("T", " ")
+
+
+def _print_json(rows: Rows) -> None:
+    """A row at a time, since years of them need not fit in memory."""
+    before = "[\n"
+    for row in rows:
+        sys.stdout.write(before + textwrap.indent(json.dumps(row, indent=2, default=float), "  "))
+        before = ",\n"
+    print("[]" if before == "[\n" else "\n]")
+
+
+def _print_csv(rows: Rows, columns: Sequence[str], marked: bool, decimal_comma: bool) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    print("\ufeff" * marked + csv_line(columns, decimal_comma=decimal_comma))
+    for row in rows:
+        print(csv_line((row[column] for column in columns), decimal_comma=decimal_comma))

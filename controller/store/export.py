@@ -1,29 +1,68 @@
-"""Stored sessions as flat rows, for bills and for replaying."""
+"""Stored sessions as flat rows and as totals by driver, for bills and for replaying."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, fields
+from decimal import Decimal
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
-from controller.slots import iso
+from controller.money import round_to_nearest
+from controller.slots import Instant, iso
+from controller.store.drivers import Drivers
 from controller.store.store import stored_sessions
 
+Row = dict[str, Any]
+
+# Scripts count on this order, so a new column goes at the end.
 COLUMNS = (
     *("id", "charger", "connector", "state", "energy_kwh", "price", "delivered_kwh", "billed"),
-    *(
-        "currency",
-        "arrival",
-        "departure",
-        "promised_by",
-        "shortfall_kwh",
-        "shortfall_cause",
-        "flags",
-    ),
+    *("currency", "arrival", "departure", "promised_by", "shortfall_kwh", "shortfall_cause"),
+    *("flags", "driver", "energy_cost"),
 )
+TIME_COLUMNS = ("arrival", "departure", "promised_by")
 
 
-def session_rows(state_dir: Path, zone: ZoneInfo) -> Iterator[dict[str, object]]:
-    for session, currency in stored_sessions(state_dir):
-        promise, shortfall = session.promise, session.shortfall
+@dataclass
+class _Total:
+    driver: str | None
+    currency: str
+    sessions: int = 0
+    running: int = 0
+    price: Decimal = Decimal(0)
+    delivered_kwh: Decimal = Decimal(0)
+    billed: Decimal = Decimal(0)
+    energy_cost: Decimal = Decimal(0)
+    without_cost: int = 0
+    flags: list[str] = field(default_factory=list)
+
+    def add(self, row: Row) -> None:
+        zero = round_to_nearest(0, self.currency)
+        self.sessions += 1
+        self.running += row["departure"] is None
+        self.price += row["price"] or zero
+        self.delivered_kwh += Decimal(str(row["delivered_kwh"]))
+        self.billed += row["billed"] or zero
+        self.energy_cost += row["energy_cost"] or zero
+        self.without_cost += row["energy_cost"] is None
+        self.flags = sorted({*self.flags, *row["flags"]})
+
+
+TOTAL_COLUMNS = tuple(column.name for column in fields(_Total))
+
+
+def session_rows(
+    state_dir: Path,
+    zone: ZoneInfo,
+    drivers: Drivers | None = None,
+    *,
+    since: Instant | None = None,
+    until: Instant | None = None,
+) -> Iterator[Row]:
+    """Those that started in that time, one at a time."""
+    drivers = drivers or Drivers(state_dir)
+    for session, currency in stored_sessions(state_dir, since=since, until=until):
+        promise, shortfall, cost = session.promise, session.shortfall, session.energy_cost
         # A price stands in a row only while it binds: accepted, or still open.
         quote = promise or session.offer
         asked = quote or session.refusal or (session.quotes[-1] if session.quotes else None)
@@ -40,5 +79,17 @@ def session_rows(state_dir: Path, zone: ZoneInfo) -> Iterator[dict[str, object]]
             shortfall.energy_kwh if shortfall else 0,
             shortfall and shortfall.cause.value,
             session.all_flags,
+            drivers.of(session),
+            None if cost is None else round_to_nearest(cost, currency),
         )
         yield dict(zip(COLUMNS, values, strict=True))
+
+
+def totals_by_driver(rows: Iterable[Row]) -> list[Row]:
+    """Exact sums of the rows as they are shown, for each driver and currency."""
+    totals: dict[tuple[str | None, str], _Total] = {}
+    for row in rows:
+        key = (row["driver"], row["currency"])
+        totals.setdefault(key, _Total(*key)).add(row)
+    ordered = sorted(totals.values(), key=lambda t: ((t.driver or "").casefold(), t.currency))
+    return [vars(total) for total in ordered]
