@@ -12,11 +12,6 @@ from controller.textfile.tables import Table, words
 Columns = dict[str, tuple[int, ...]]
 _Ranked = tuple[re.Pattern[str], ...]
 
-ROLES = (
-    *("arrival", "departure", "duration", "energy_kwh", "energy_wh", "max_rate_kw", "value"),
-    *("stated_energy_kwh", "stated_departure"),
-)
-
 
 def _pattern(words: str) -> re.Pattern[str]:
     return re.compile(rf"\b({words})\b")

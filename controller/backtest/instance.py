@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
-from enum import StrEnum, auto
 
 import numpy as np
 
 from controller.backtest.log import LoggedSession
+from controller.config.backtest import ValueModel as ValueModel
 from controller.config.model import Config, PricingConfig
 from controller.pricing.curve import Floats
 from controller.slots import SlotGrid
@@ -21,11 +21,6 @@ VALUE_NOISE = 0.15
 
 # Fitting a curve lays out the same days many times.
 _last_read: dict[FileVersion, PriceFile] = {}
-
-
-class ValueModel(StrEnum):
-    WINDOW = auto()
-    SKEWED = auto()
 
 
 @dataclass(frozen=True, slots=True)
