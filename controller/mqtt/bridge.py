@@ -1,28 +1,32 @@
-"""The link to the broker. Nothing in the daemon ever waits for it."""
+"""The site's presence at the broker. Nothing in the daemon ever waits for it.
+
+Limits and meter readings have a connection of their own. A broker queues by connection, so on a
+shared one they would wait behind a flood of commands, and be dropped with it.
+"""
 
 import asyncio
-import json
-from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
+from contextlib import suppress
 
 import aiomqtt
 import structlog
 
-from controller.config.model import MqttConfig
-from controller.errors import CommandError
-from controller.mqtt import commands, payloads
-from controller.mqtt.client import cancel_all, client_tls, new_client
+from controller.config.model import Config
+from controller.config.mqtt import MqttConfig
+from controller.errors import InputError
+from controller.mqtt.catalogue import Catalogue
+from controller.mqtt.client import cancel_all, client_tls, race
 from controller.mqtt.commands import Controls
+from controller.mqtt.grid import GridInputs
+from controller.mqtt.inbox import Inbox
+from controller.mqtt.line import Line
+from controller.mqtt.link import Incoming, Link, Outgoing
+from controller.mqtt.publisher import Publisher
 from controller.mqtt.topics import Topics
-from controller.station import views
-from controller.station.connector import Connector
 from controller.station.effects import Effects, Json
 
-FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 8
-SITE_VIEWS_EVERY_S = 0.25
-MAX_WAITING = 5000
-COMMANDS_A_SECOND, COMMAND_BURST = 50, 500
 _GOODBYE_S = 2
+_GRID_LINE_S = 5
 
 log = structlog.get_logger()
 
@@ -36,167 +40,98 @@ class Bridge:
         on_published: Callable[[int], None],
     ) -> None:
         self.connected = asyncio.Event()
-        self._config = config
-        self._tls = client_tls(config)
-        self._controls = controls
-        self._site = controls.station.site
-        self._topics = Topics(self._site.config.site.id)
-        self._on_published = on_published
-        self._events = deque(unpublished, maxlen=MAX_WAITING)
-        self._replies: deque[Json] = deque(maxlen=MAX_WAITING)
-        self._changed: dict[Connector, None] = {}
-        self._ended: dict[tuple[str, int], Json] = {}
-        self._retained: dict[str, object] = {}
-        self._slot = self._site.ledger.first_slot
-        self._news, self._site_news = asyncio.Event(), asyncio.Event()
-        self._relays: set[asyncio.Task[None]] = set()
-        self._credit, self._credited_at = float(COMMAND_BURST), controls.now()
-        self._stopping = False
+        """Every command that is published from now on will be heard."""
+        self._config, self._tls = config, client_tls(config)
+        self._station = station = controls.station
+        self._site_id = station.site.config.site.id
+        self._topics = topics = Topics(self._site_id)
+        self._publisher = Publisher(station, topics, unpublished, on_published)
+        self._catalogue = Catalogue(station, topics, controls.store)
+        self._inbox = Inbox(controls, topics, self._publisher)
+        self._grid = GridInputs(controls, topics, self._publisher)
+        self._main_line = Line(self._main_link, self._converse, self._note_lines)
+        self._grid_line = self._main_line
+        if config.grid_connection:
+            self._grid_line = Line(self._grid_link, self._listen_to_grid, self._note_lines)
+        self._meter_terms = _meter_terms(station.site.config)
 
     def notify(self, effects: Effects) -> None:
-        self._changed.update(dict.fromkeys(effects.changed))
-        self._events.extend(effects.events)
-        for event in effects.events:
-            if event["type"] == "ended":
-                self._ended[event["charger"], event["connector"]] = event["session"]
-        if effects.changed or effects.events or self._slot != self._site.ledger.first_slot:
-            self._slot = self._site.ledger.first_slot
-            self._news.set()
-            self._site_news.set()
+        if effects.reconfigured:
+            self._reconfigure(self._station.site.config)
+        self._publisher.notify(effects)
 
     async def run(self) -> None:
-        will = aiomqtt.Will(self._topics["status"], "offline", qos=1, retain=True)
-        # A fixed id makes the broker drop our dead connection, and its will, before we say online.
-        identifier = f"chargequote-{self._site.config.site.id}"
-        delay_s, last_error = FIRST_RETRY_S, ""
-        while not self._stopping:
-            try:
-                async with new_client(self._config, self._tls, identifier, will) as client:
-                    await self._converse(client)
-            except (aiomqtt.MqttError, UnicodeError) as error:
-                if self.connected.is_set():
-                    delay_s, last_error = FIRST_RETRY_S, ""
-                self.connected.clear()
-                if str(error) != last_error:
-                    last_error = str(error)
-                    log.warning(
-                        "no broker; charging goes on", host=self._config.host, error=last_error
-                    )
-                await asyncio.sleep(0 if self._stopping else delay_s)
-                delay_s = min(2 * delay_s, LONGEST_RETRY_S)
+        lines = (line.run() for line in {self._main_line, self._grid_line})
+        await race(*lines, self._inbox.run(), self._grid.run())
 
     async def stop(self, running: asyncio.Task[None]) -> None:
         """Publish what is left and say offline, since a clean disconnect sends no will."""
-        self._stopping = True
-        self._news.set()
-        if self.connected.is_set():
+        self._main_line.is_wanted = False
+        self._publisher.finish()
+        if self._main_line.is_up.is_set():
             await asyncio.wait([running], timeout=_GOODBYE_S)
-        await cancel_all({running, *self._relays})
+        await cancel_all({running})
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
-        for topic in self._topics.command_filters:
-            await client.subscribe(topic, qos=1)
-        await client.publish(self._topics["status"], "online", qos=1, retain=True)
-        log.info("broker connected", host=self._config.host, port=self._config.port)
-        # A restarted broker may have lost what it retained.
-        self._retained.clear()
-        self._changed = dict.fromkeys(self._site.connectors)
-        self._news.set()
-        self._site_news.set()
-        self.connected.set()
-        loops = (self._read_commands, self._publish_news, self._publish_site)
-        tasks = {asyncio.create_task(loop(client)) for loop in loops}
+    def _reconfigure(self, config: Config) -> None:
+        self._publisher.start_over()
+        self._catalogue.reconfigured()
+        before, mqtt = self._config, config.mqtt or self._config
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            await cancel_all(tasks)
-        for task in done:
-            task.result()
+            # Renewed certificates can wait for the next connection.
+            self._config, self._tls = mqtt, client_tls(mqtt)
+        except InputError as error:
+            log.error("the broker's earlier settings stay in use", error=str(error))
+        if self._config.login != before.login:
+            self._main_line.redial()
+            self._grid_line.redial()
+        elif self._meter_terms != _meter_terms(config):
+            self._grid_line.redial()
+        self._meter_terms = _meter_terms(config)
 
-    async def _publish_news(self, client: aiomqtt.Client) -> None:
-        while True:
-            await self._news.wait()
-            self._news.clear()
-            # A reply goes last, so that whoever has it can trust the retained state.
-            stopping, replies = self._stopping, len(self._replies)
-            changed, self._changed = self._changed, {}
-            ended, self._ended = self._ended, {}
-            for connector in changed:
-                place = (connector.config.id, connector.number)
-                topic = self._topics.connector(*place, "state")
-                # A follower of the state sees the bill once. The next driver does not.
-                if place in ended:
-                    last = views.connector_view(self._site, connector) | {"session": ended[place]}
-                    await self._retain(client, topic, last)
-                await self._retain(client, topic, views.connector_view(self._site, connector))
-            for _ in range(len(self._events)):
-                seq = self._events[0]["seq"]
-                await self._send_oldest(client, "events", self._events)
-                self._on_published(seq)
-            for _ in range(replies):
-                await self._send_oldest(client, "replies", self._replies)
-            if stopping:
-                await client.publish(self._topics["status"], "offline", qos=1, retain=True)
-                return
-
-    async def _publish_site(self, client: aiomqtt.Client) -> None:
-        while True:
-            await self._site_news.wait()
-            self._site_news.clear()
-            utilization = views.utilization_view(self._site)
-            await self._retain(client, self._topics["utilization"], utilization)
-            await self._retain(client, self._topics["plan"], views.plan_view(self._site))
-            await asyncio.sleep(SITE_VIEWS_EVERY_S)
-
-    async def _retain(self, client: aiomqtt.Client, topic: str, payload: Json) -> None:
-        # A payload with a time is news once a slot, even if nothing else in it is.
-        essence = payload | {"time": self._slot} if "time" in payload else payload
-        if self._retained.get(topic) != essence:
-            await client.publish(topic, json.dumps(payload), qos=1, retain=True)
-            self._retained[topic] = essence
-
-    async def _send_oldest(self, client: aiomqtt.Client, name: str, queue: deque[Json]) -> None:
-        message = queue[0]
-        await client.publish(self._topics[name], json.dumps(message), qos=1)
-        if queue[0] is message:
-            queue.popleft()
-
-    async def _read_commands(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            # The flag is set only on what the broker replays at subscription.
-            if not message.retain:
-                self._take_command(message.topic.value, message.payload)
-
-    def _take_command(self, topic: str, data: bytes) -> None:
-        command_id = None
-        try:
-            fields = payloads.decode(data)
-            command_id = fields.pop("id", None)
-            self._spend_credit()
-            reply = commands.carry_out(self._controls, self._topics.command(topic), fields)
-        except CommandError as error:
-            reply = commands.failure(error)
-        except Exception:
-            log.exception("a command failed")
-            reply = commands.failure("the command failed; see the gateway's log")
-        if isinstance(reply, dict):
-            self._reply(command_id, reply)
+    def _note_lines(self) -> None:
+        if self._main_line.is_up.is_set() and self._grid_line.is_up.is_set():
+            self.connected.set()
         else:
-            relay = asyncio.create_task(self._reply_later(command_id, reply))
-            self._relays.add(relay)
-            relay.add_done_callback(self._relays.discard)
+            self.connected.clear()
 
-    def _spend_credit(self) -> None:
-        now = self._controls.now()
-        earned = abs(now - self._credited_at) * COMMANDS_A_SECOND
-        self._credit, self._credited_at = min(self._credit + earned, COMMAND_BURST), now
-        if self._credit < 1 or len(self._relays) >= COMMAND_BURST:
-            raise CommandError(f"too many commands; the limit is {COMMANDS_A_SECOND} a second")
-        self._credit -= 1
+    def _main_link(self) -> Link:
+        will = aiomqtt.Will(self._topics["status"], "offline", qos=1, retain=True)
+        # A fixed id makes the broker drop our dead connection, and its will, before we say online.
+        return Link(self._config, self._tls, f"chargequote-{self._site_id}", self._take, will)
 
-    async def _reply_later(self, command_id: object, reply: Awaitable[Json]) -> None:
-        self._reply(command_id, await reply)
+    def _grid_link(self) -> Link:
+        return Link(self._config, self._tls, f"chargequotegrid-{self._site_id}", self._grid.take)
 
-    def _reply(self, command_id: object, reply: Json) -> None:
-        self._replies.append({"id": command_id} | reply)
-        self._news.set()
+    def _take(self, message: Incoming) -> None:
+        if self._grid.owns(message.topic):
+            if self._grid_line is self._main_line:
+                self._grid.take(message)
+        elif self._topics.is_command(message.topic):
+            self._inbox.take(message)
+        else:
+            self._catalogue.take(message)
+
+    async def _converse(self, link: Link) -> None:
+        await link.follow(self._topics.command_filters, qos=1)
+        if self._grid_line is self._main_line:
+            await self._grid.subscribe(link, with_commands=False)
+        else:
+            # Whoever sees "online" may send a limit at once.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_GRID_LINE_S):
+                    await self._grid_line.wait_up()
+        await link.send([Outgoing(self._topics["status"], "online", retain=True)])
+        log.info("broker connected", host=self._config.host, port=self._config.port)
+        publisher = self._publisher
+        publisher.start_over()
+        loops = (publisher.publish_news, publisher.publish_readings, publisher.publish_site)
+        await self._main_line.hold(link, *(loop(link) for loop in (*loops, self._catalogue.run)))
+        await link.send([Outgoing(self._topics["status"], "offline", retain=True)])
+
+    async def _listen_to_grid(self, link: Link) -> None:
+        await self._grid.subscribe(link, with_commands=True)
+        await self._grid_line.hold(link)
+
+
+def _meter_terms(config: Config) -> object:
+    return config.building.meter, config.building.meter_timeout_s

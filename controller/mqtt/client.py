@@ -3,15 +3,17 @@
 import asyncio
 import socket
 import ssl
+from collections.abc import Coroutine
 from contextlib import suppress
+from typing import Any
 
 import aiomqtt
 
-from controller.config.model import MqttConfig
+from controller.config.mqtt import MqttConfig
 from controller.errors import InputError
 
 KEEPALIVE_S = 30
-MAX_QUEUED_COMMANDS = 1000
+MAX_QUEUED = 10_000
 
 
 def client_tls(config: MqttConfig) -> ssl.SSLContext | None:
@@ -29,33 +31,47 @@ def client_tls(config: MqttConfig) -> ssl.SSLContext | None:
     return context
 
 
-def new_client(
-    config: MqttConfig,
-    tls: ssl.SSLContext | None,
-    identifier: str | None = None,
-    will: aiomqtt.Will | None = None,
-) -> aiomqtt.Client:
-    return aiomqtt.Client(
-        config.host,
-        config.port,
-        username=config.username,
-        password=config.password.get_secret_value() if config.password else None,
-        identifier=identifier,
-        will=will,
-        tls_context=tls,
-        keepalive=KEEPALIVE_S,
-        max_queued_incoming_messages=MAX_QUEUED_COMMANDS,
-        # Each publish waits for its acknowledgement, which Nagle's algorithm would delay.
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
+def client_options(config: MqttConfig, tls: ssl.SSLContext | None) -> dict[str, Any]:
+    return {
+        "hostname": config.host,
+        "port": config.port,
+        "username": config.username,
+        "password": config.password.get_secret_value() if config.password else None,
+        "tls_context": tls,
+        "keepalive": KEEPALIVE_S,
+        # A publish waits for its acknowledgement, which Nagle's algorithm would delay.
+        "socket_options": [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    }
 
 
-async def cancel_all(tasks: set[asyncio.Task[None]]) -> None:
+def new_client(config: MqttConfig, tls: ssl.SSLContext | None) -> aiomqtt.Client:
+    """For a driver or an operator. The daemon's own connections are `Link`s."""
+    return aiomqtt.Client(**client_options(config, tls), max_queued_incoming_messages=MAX_QUEUED)
+
+
+async def race(*work: Coroutine[Any, Any, object]) -> None:
+    """Until the first of these ends. What that one raised is raised here."""
+    tasks = set(map(asyncio.create_task, work))
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        await cancel_all(tasks)
+    for task in done:
+        task.result()
+
+
+async def cancel_all(tasks: set[asyncio.Task[Any]]) -> None:
+    interruption = None
     # Until they are gone: on Python 3.11, aiomqtt's `wait_for` can swallow one cancellation.
     while alive := [task for task in tasks if not task.done()]:
         for task in alive:
             task.cancel()
-        await asyncio.wait(alive, timeout=0.1)
+        try:
+            await asyncio.wait(alive, timeout=0.1)
+        except asyncio.CancelledError as error:
+            interruption = error
     for task in tasks:
         with suppress(asyncio.CancelledError):
             task.exception()
+    if interruption:
+        raise interruption

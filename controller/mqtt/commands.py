@@ -1,10 +1,13 @@
 """Carrying out a command, and what its reply says."""
 
 from collections.abc import Awaitable
-from typing import Protocol
+from typing import Protocol, Self
+
+import structlog
 
 from controller.errors import CommandError
 from controller.mqtt import payloads
+from controller.mqtt.catalogue import Settings
 from controller.mqtt.topics import CommandTopic
 from controller.slots import Instant
 from controller.station import views
@@ -15,18 +18,48 @@ from controller.station.station import Station
 from ocpp_adapter.commands import Outcome
 
 _NOT_STORED = "the gateway cannot write to its disk, so this is not confirmed"
+_NOT_KEPT = "this is in force, but the gateway cannot write to its disk and a restart may undo it"
 _FAILURES = {
     Outcome.NO_ANSWER: "the charger did not answer; it may still do it",
     Outcome.NOT_SENT: "the charger is offline",
 }
 
+log = structlog.get_logger()
+
 
 class Controls(Protocol):
     station: Station
 
+    @property
+    def store(self) -> Settings: ...
     def now(self) -> Instant: ...
     def commit(self) -> bool: ...
     async def execute(self, order: Order) -> Outcome: ...
+
+
+class Attempt:
+    """Whatever goes wrong with a command inside it becomes the reply."""
+
+    def __init__(self) -> None:
+        self.id: object = None
+        self.reply: Json = {}
+
+    def open(self, topic: CommandTopic, data: bytes) -> Json:
+        payloads.check_size(topic, data)
+        fields = payloads.decode(data)
+        self.id = payloads.take_id(fields)
+        return fields
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> bool:
+        if isinstance(error, CommandError):
+            self.reply = failure(error)
+        elif isinstance(error, Exception):
+            log.error("a command failed", exc_info=error)
+            self.reply = failure("the command failed; see the gateway's log")
+        return isinstance(error, Exception)
 
 
 def failure(error: object) -> Json:
@@ -40,8 +73,11 @@ def carry_out(controls: Controls, topic: CommandTopic, fields: Json) -> Json | A
         asked = payloads.validate(payloads.PreviewPayload, fields)
         found = station.preview(now, asked.as_request(), asked.max_rate_kw)
         return _refused(station, found) if isinstance(found, Refusal) else _success(found)
+    if topic == payloads.PRICES:
+        station.push_prices(now, payloads.validate(payloads.PricesPayload, fields).as_rows())
+        return _success({}) if controls.commit() else failure(_NOT_KEPT)
     if topic.charger is None:
-        raise CommandError("unknown command; the site takes preview")
+        raise CommandError("unknown command; the site takes limit, meter, preview and prices")
     connector = station.connector(topic.charger, topic.connector)
     match topic.name:
         case "request":
@@ -62,6 +98,20 @@ def carry_out(controls: Controls, topic: CommandTopic, fields: Json) -> Json | A
             payloads.validate(payloads.Payload, fields)
             return _relayed(controls, station.remote_stop(connector))
     raise CommandError("unknown command; a connector takes request, answer, start and stop")
+
+
+def set_limit(controls: Controls, fields: Json) -> Json:
+    limit = payloads.validate(payloads.LimitPayload, fields)
+    controls.station.set_limit(controls.now(), limit.kw, limit.until)
+    return _success({}) if controls.commit() else failure(_NOT_KEPT)
+
+
+def note_meter(
+    controls: Controls, power_kw: float | None, current_a: tuple[float, float, float] | None
+) -> Json:
+    controls.station.note_meter(controls.now(), power_kw, current_a)
+    controls.commit()  # A reading needs no disk to count.
+    return _success({})
 
 
 def _success(details: Json) -> Json:

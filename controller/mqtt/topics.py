@@ -3,6 +3,11 @@
 from dataclasses import dataclass
 from urllib.parse import unquote
 
+from controller.station.connector import Connector
+
+Place = tuple[str, int]
+"""A charger's id and a connector's number."""
+
 _ESCAPES = str.maketrans({character: f"%{ord(character):02X}" for character in "%/+#"})
 
 
@@ -11,6 +16,10 @@ class CommandTopic:
     name: str
     charger: str | None = None
     connector: int = 0
+
+
+def place_of(connector: Connector) -> Place:
+    return connector.config.id, connector.number
 
 
 class Topics:
@@ -26,6 +35,13 @@ class Topics:
     @property
     def command_filters(self) -> list[str]:
         return [self["+/set"], self["chargers/+/+/+/set"]]
+
+    @property
+    def state_filter(self) -> str:
+        return self["chargers/+/+/state"]
+
+    def is_command(self, topic: str) -> bool:
+        return topic.endswith("/set") and topic.startswith(self[""])
 
     def command(self, topic: str) -> CommandTopic:
         """For a topic that matches one of `command_filters`."""

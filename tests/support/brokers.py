@@ -36,6 +36,13 @@ def wait_for_port(port, process):
     raise AssertionError(f"nothing listens on {port}")
 
 
+def write_passwords(file, users):
+    """Each user's password is its name."""
+    file.write_text("".join(f"{user}:{user}\n" for user in users))
+    file.chmod(0o600)
+    subprocess.run([find_tool("mosquitto_passwd"), "-U", file], check=True)
+
+
 class Mosquitto:
     def __init__(self, folder, settings="allow_anonymous true"):
         (self.port,) = free_ports(1)
@@ -91,11 +98,18 @@ class Watcher:
     def all(self, name):
         return [payload for topic, payload in self.heard if topic == name]
 
+    def retained(self):
+        """The last payload of each topic, less those that were cleared."""
+        return {topic: payload for topic, payload in dict(self.heard).items() if payload != ""}
+
+    async def when(self, holds):
+        """Whatever `holds` returns, once that is true after some message."""
+        async with asyncio.timeout(PATIENCE_S), self._news:
+            return await self._news.wait_for(holds)
+
     async def until(self, name, holds=lambda _: True):
         """The first message on a topic, past or to come, for which `holds`."""
-        async with asyncio.timeout(PATIENCE_S), self._news:
-            found = await self._news.wait_for(lambda: [p for p in self.all(name) if holds(p)])
-        return found[0]
+        return (await self.when(lambda: [p for p in self.all(name) if holds(p)]))[0]
 
     async def command(self, name, **fields):
         count = len(self.all("replies"))
@@ -105,10 +119,11 @@ class Watcher:
 
 
 @asynccontextmanager
-async def watching(port, site_id="test", tls=None, **login):
+async def watching(port, site_id="test", tls=None, also=(), **login):
     async with new_client(MqttConfig(port=port, **login), tls) as client:
         watcher = Watcher(client, site_id)
-        await client.subscribe(f"{watcher.root}#", qos=1)
+        for topic in (f"{watcher.root}#", *also):
+            await client.subscribe(topic, qos=1)
         listening = asyncio.create_task(watcher.listen())
         try:
             yield watcher

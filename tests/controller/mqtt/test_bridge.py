@@ -5,7 +5,7 @@ import ssl
 import pytest
 import trustme
 
-from controller.mqtt import bridge
+from controller.mqtt import inbox
 from controller.mqtt.client import cancel_all, new_client
 from hardware_sim.car import Car, Visit
 from hardware_sim.drivers import Drivers
@@ -22,7 +22,9 @@ def visit(value=0):
 
 @pytest.fixture
 async def rig(broker, make_rig):
-    rig = await make_rig(mqtt={"port": broker.port}, pricing={"alpha": 2}, ocpp=QUIET)
+    rig = await make_rig(
+        mqtt={"port": broker.port}, pricing={"alpha": 2, "hold_schedules": True}, ocpp=QUIET
+    )
     await rig.gateway.bridge.connected.wait()
     yield rig
     await rig.stop()
@@ -55,6 +57,8 @@ async def test_a_driver_asks_is_quoted_accepts_and_sees_the_site_fill(rig, phone
         "utilization": 0.69,
         "price_per_kwh": pytest.approx(0.392457),  # 0.2 exp(2 x 0.69 - 1) + 0.1
         "sessions": 1,
+        "building_kw": 0,
+        "limit": None,
     }
     plan = await phone.until("plan", lambda plan: plan["booked_kw"][0] == 6.9)
     assert (plan["start"], plan["slot_minutes"], plan["booked_kw"][8]) == (at(0), 15, 0)
@@ -105,7 +109,7 @@ async def test_bad_commands_get_a_reply_that_names_the_cause(rig, phone):
 
 
 async def test_a_flood_of_commands_is_refused_past_the_limit(broker, make_rig, monkeypatch):
-    monkeypatch.setattr(bridge, "COMMAND_BURST", 2)
+    monkeypatch.setattr(inbox, "COMMAND_BURST", 2)
     rig = await make_rig(mqtt={"port": broker.port})
     await rig.gateway.bridge.connected.wait()
     async with watching(broker.port) as phone:

@@ -1,0 +1,117 @@
+"""One of the daemon's connections to the broker: pipelined, and read without a queue."""
+
+import asyncio
+import ssl
+import time
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
+
+import aiomqtt
+import structlog
+
+from controller.config.mqtt import MqttConfig
+from controller.mqtt.client import client_options
+
+# A batch is built in one turn of the event loop, and then acknowledged as a whole.
+BATCH = 32
+_READ_FOR_S = 0.004
+_REFUSED = 0x80
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+
+def batches(items: Iterable[T]) -> Iterator[list[T]]:
+    remaining = iter(items)
+    while batch := list(islice(remaining, BATCH)):
+        yield batch
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    payload: str
+    retain: bool = False
+
+
+class Incoming(NamedTuple):
+    topic: str
+    payload: bytes
+    is_replayed: bool
+    """The broker had retained it, and sends it because of a new subscription."""
+
+
+class Link(aiomqtt.Client):
+    """aiomqtt spends a task on each message, and drops what its queue cannot hold.
+
+    So it keeps the connection, and messages go through the paho client inside it.
+    """
+
+    def __init__(
+        self,
+        config: MqttConfig,
+        tls: ssl.SSLContext | None,
+        identifier: str,
+        take: Callable[[Incoming], None],
+        will: aiomqtt.Will | None = None,
+    ) -> None:
+        options = client_options(config, tls)
+        super().__init__(**options, identifier=identifier, will=will, max_inflight_messages=0)
+        self.replayed = 0
+        """How many retained messages its subscriptions have brought."""
+        self._take = take
+        self._taken = 0
+        self._acknowledgements: dict[int, asyncio.Future[None]] = {}
+        self._client.on_message = self._arrived
+        self._client.on_publish = self._acknowledged
+        self._read_packet = self._client.loop_read
+        self._client.loop_read = self._read_on  # type: ignore[method-assign]
+
+    async def follow(self, filters: Iterable[str], qos: int) -> None:
+        names = list(filters)
+        codes = await self.subscribe([(name, qos) for name in names]) if names else []
+        for name, code in zip(names, codes, strict=False):
+            if code == _REFUSED:
+                log.warning("the broker refuses a subscription; see its access list", topic=name)
+
+    async def send(self, messages: list[Outgoing]) -> None:
+        """Publish in order at QoS 1, all at once, and return when all is acknowledged."""
+        acknowledgements = [self._start(message) for message in messages]
+        if not acknowledgements:
+            await asyncio.sleep(0)  # A caller's loop must not hold the event loop.
+            return
+        try:
+            async with asyncio.timeout(self.timeout):
+                for acknowledgement in reversed(acknowledgements):
+                    await acknowledgement
+        except TimeoutError:
+            raise aiomqtt.MqttError("a publish was not acknowledged") from None
+
+    async def broken(self) -> None:
+        """Raises MqttError when the connection ends. No message ever reaches aiomqtt's queue."""
+        await anext(self.messages)
+
+    def _start(self, message: Outgoing) -> asyncio.Future[None]:
+        sent = self._client.publish(message.topic, message.payload, 1, message.retain)
+        if sent.rc:
+            raise aiomqtt.MqttCodeError(sent.rc, "Could not publish")
+        future = self._acknowledgements[sent.mid] = asyncio.get_running_loop().create_future()
+        return future
+
+    def _acknowledged(self, _client: object, _data: object, packet_id: int, *_: object) -> None:
+        future = self._acknowledgements.pop(packet_id, None)
+        if future and not future.done():
+            future.set_result(None)
+
+    def _arrived(self, _client: object, _data: object, message: Any) -> None:
+        self._taken += 1
+        self.replayed += message.retain
+        self._take(Incoming(message.topic, message.payload, bool(message.retain)))
+
+    def _read_on(self, max_packets: int = 1) -> Any:
+        # paho reads one packet in each turn of the loop, and a busy site's turns are long.
+        deadline = time.monotonic() + _READ_FOR_S
+        while True:
+            taken, code = self._taken, self._read_packet(max_packets)
+            if code or taken == self._taken or time.monotonic() > deadline:
+                return code

@@ -1,0 +1,201 @@
+"""State, events and replies on their way to the broker.
+
+A site's commonest message is a meter reading, and a publish costs more than handling one. So a
+change of nothing but power or energy waits its turn, and every other change goes out at once.
+"""
+
+import asyncio
+import json
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from controller.mqtt.link import Link, Outgoing, batches
+from controller.mqtt.topics import Place, Topics, place_of
+from controller.station import views
+from controller.station.connector import Connector
+from controller.station.effects import Effects, Json
+from controller.station.site import Site
+from controller.station.station import Station
+
+MAX_WAITING = 5000
+READINGS_EVERY_S = 1.0
+SITE_VIEWS_EVERY_S = 0.25
+MEASURED_SITE_EVERY_S = 0.8
+
+
+class Publisher:
+    def __init__(
+        self,
+        station: Station,
+        topics: Topics,
+        unpublished: list[Json],
+        on_published: Callable[[int], None],
+    ) -> None:
+        self._station, self._topics, self._on_published = station, topics, on_published
+        self._events = deque(unpublished, maxlen=MAX_WAITING)
+        # Apart, so that the answers to a flood cannot crowd out the answer to a limit.
+        self._grid_replies: deque[Json] = deque(maxlen=MAX_WAITING)
+        self._replies: deque[Json] = deque(maxlen=MAX_WAITING)
+        self._outlines: dict[Connector, object] = {}
+        self._changed: dict[Connector, None] = {}
+        self._metered: dict[Connector, None] = {}
+        self._ended: dict[Place, Json] = {}
+        self._retained: dict[str, int] = {}
+        """The hash of what the broker holds, by topic."""
+        self._slot = self._site.ledger.first_slot
+        self._news, self._readings = asyncio.Event(), asyncio.Event()
+        self._site_news, self._replanned = asyncio.Event(), asyncio.Event()
+        self._is_finishing = False
+
+    @property
+    def _site(self) -> Site:
+        return self._station.site
+
+    def notify(self, effects: Effects) -> None:
+        site = self._site
+        for connector in effects.changed:
+            outline = _outline(site, connector)
+            if self._outlines.get(connector) != outline:
+                self._outlines[connector] = outline
+                self._changed[connector] = None
+                self._news.set()
+                self._site_changed()
+            else:
+                self._metered[connector] = None
+                self._readings.set()
+                self._site_news.set()
+        for event in effects.events:
+            self._events.append(event)
+            place = (event.get("charger", ""), event.get("connector") or 0)
+            if event["type"] == "ended" and self._connector(place):
+                self._ended[place] = event["session"]
+            self._hurry(place)
+            self._site_changed()
+        if effects.supply_changed or self._slot != site.ledger.first_slot:
+            self._slot = site.ledger.first_slot
+            self._site_changed()
+
+    def _site_changed(self) -> None:
+        self._site_news.set()
+        self._replanned.set()
+
+    def reply(self, reply: Json, about: Place | None = None, *, to_grid: bool = False) -> None:
+        (self._grid_replies if to_grid else self._replies).append(reply)
+        self._hurry(about)
+
+    def start_over(self) -> None:
+        """Publish all state anew, for a broker that may have lost it or for other connectors."""
+        self._retained, self._metered = {}, {}
+        self._outlines = {c: _outline(self._site, c) for c in self._site.connectors}
+        self._changed = dict.fromkeys(self._site.connectors)
+        self._news.set()
+        self._site_changed()
+
+    def finish(self) -> None:
+        """`publish_news` sends what is left, and returns."""
+        self._is_finishing = True
+        self._changed |= self._metered
+        self._news.set()
+
+    async def publish_news(self, link: Link) -> None:
+        while True:
+            await self._news.wait()
+            self._news.clear()
+            # A reply goes last, so that whoever has it can trust the retained state.
+            is_last, events = self._is_finishing, len(self._events)
+            replies = [(queue, len(queue)) for queue in (self._grid_replies, self._replies)]
+            changed, self._changed = self._changed, {}
+            await self._send_states(link, changed)
+            await self._send_oldest(link, "events", self._events, events)
+            for queue, count in replies:
+                await self._send_oldest(link, "replies", queue, count)
+            if is_last:
+                return
+
+    async def publish_readings(self, link: Link) -> None:
+        while True:
+            await self._readings.wait()
+            mqtt = self._site.config.mqtt
+            longest_waiting = list(islice(self._metered, mqtt.power_updates_per_s if mqtt else 0))
+            await self._send_states(link, longest_waiting)
+            if not self._metered:
+                self._readings.clear()
+            await asyncio.sleep(READINGS_EVERY_S)
+
+    async def publish_site(self, link: Link) -> None:
+        utilization: Json = {}
+        while True:
+            await self._site_news.wait()
+            self._site_news.clear()
+            site, plan = self._site, []
+            if self._replanned.is_set() or not utilization:
+                self._replanned.clear()
+                utilization = views.utilization_view(site)
+                plan = self._if_new(self._topics["plan"], views.plan_view(site))
+            else:
+                # The whole view costs as much as a hundred readings at a large site.
+                measured_kw = sum([connector.power_kw for connector in site.connectors])
+                utilization |= {"time": site.iso(site.now), "measured_kw": round(measured_kw, 3)}
+            # It is news once a slot, even if nothing in it but the time is.
+            essence = json.dumps(utilization | {"time": self._slot})
+            await link.send(self._if_new(self._topics["utilization"], utilization, essence) + plan)
+            await asyncio.sleep(SITE_VIEWS_EVERY_S)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(MEASURED_SITE_EVERY_S - SITE_VIEWS_EVERY_S):
+                    await self._replanned.wait()
+
+    def _connector(self, place: Place) -> Connector | None:
+        charger = self._site.chargers.get(place[0])
+        return charger.connector(place[1]) if charger else None
+
+    def _hurry(self, place: Place | None) -> None:
+        if place and (connector := self._connector(place)):
+            self._changed[connector] = None
+        self._news.set()
+
+    async def _send_states(self, link: Link, connectors: Iterable[Connector]) -> None:
+        for batch in batches(connectors):
+            await link.send([message for connector in batch for message in self._states(connector)])
+
+    def _states(self, connector: Connector) -> Iterator[Outgoing]:
+        self._metered.pop(connector, None)
+        place = place_of(connector)
+        if self._connector(place) is not connector:
+            return  # A reload has removed it.
+        topic = self._topics.connector(*place, "state")
+        view = views.connector_view(self._site, connector)
+        # A follower of the state sees the bill once. The next driver does not.
+        if ended := self._ended.pop(place, None):
+            yield from self._if_new(topic, view | {"session": ended})
+        yield from self._if_new(topic, view)
+
+    def _if_new(self, topic: str, view: Json, essence: str | None = None) -> list[Outgoing]:
+        payload = json.dumps(view)
+        mark = hash(essence or payload)
+        if self._retained.get(topic) == mark:
+            return []
+        self._retained[topic] = mark
+        return [Outgoing(topic, payload, retain=True)]
+
+    async def _send_oldest(self, link: Link, name: str, queue: deque[Json], count: int) -> None:
+        """A message leaves its queue only when the broker has acknowledged it."""
+        for batch in batches(list(islice(queue, count))):
+            await link.send([Outgoing(self._topics[name], json.dumps(item)) for item in batch])
+            for item in batch:
+                if queue and queue[0] is item:
+                    queue.popleft()
+            if queue is self._events:
+                self._on_published(batch[-1]["seq"])
+
+
+def _outline(site: Site, connector: Connector) -> object:
+    """What must not wait, and may change with no event."""
+    session = connector.session
+    return (
+        connector.charger.online,
+        connector.status,
+        connector.applied.at(site.now),
+        session and (session.id, session.state, session.schedule, session.schedule.at(site.now)),
+    )
