@@ -3,13 +3,19 @@
 import asyncio
 import signal
 from contextlib import suppress
+from pathlib import Path
 
 import structlog
 
 from controller.clock import SystemClock
+from controller.config.advice import warnings
+from controller.config.loading import load_config, naming_file
 from controller.config.model import Config
 from controller.daemon import systemd
-from controller.daemon.gateway import running_gateway
+from controller.daemon.gateway import Gateway, running_gateway
+from controller.errors import ChargequoteError
+from controller.mqtt.client import client_tls
+from controller.store.retention import Retention
 
 TICK_S = 0.5
 
@@ -17,25 +23,72 @@ log = structlog.get_logger()
 
 
 def stop_on_signals() -> asyncio.Event:
-    stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    return stop
+    return _event_for(signal.SIGTERM, signal.SIGINT)
 
 
-async def serve(config: Config) -> None:
-    stop = stop_on_signals()
+async def serve(config: Config, path: Path = Path("site.toml")) -> None:
+    stop, hangup = stop_on_signals(), _event_for(signal.SIGHUP)
     watchdog_s = systemd.watchdog_interval_s()
     async with running_gateway(config, SystemClock()) as gateway:
         systemd.notify("READY=1")
         log.info("ready", site=config.site.id, chargers=len(config.chargers))
+        retention = Retention(gateway.store, gateway.core.time)
+        reloading = gateway.spawn(_reload_on(hangup, gateway, path))
         while not stop.is_set():
             gateway.tick()
+            _report_damage(gateway)
+            retention.step(gateway.station.site.config.site.retention_days)
             # From the control loop itself, so that a stuck loop is restarted.
             if watchdog_s:
                 systemd.notify("WATCHDOG=1")
             with suppress(TimeoutError):
                 async with asyncio.timeout(min(TICK_S, watchdog_s or TICK_S)):
                     await stop.wait()
+        reloading.cancel()
         systemd.notify("STOPPING=1")
     log.info("stopped")
+
+
+def _event_for(*signals: signal.Signals) -> asyncio.Event:
+    event = asyncio.Event()
+    for number in signals:
+        asyncio.get_running_loop().add_signal_handler(number, event.set)
+    return event
+
+
+async def _reload_on(hangup: asyncio.Event, gateway: Gateway, path: Path) -> None:
+    while True:
+        await hangup.wait()
+        hangup.clear()
+        systemd.notify_reloading()
+        problem = await _reload(gateway, path)
+        site = gateway.station.site
+        # Only a change of an alarm is announced, and the cause may be another than last time.
+        site.alarm("configuration", None)
+        site.alarm("configuration", problem)
+        gateway.commit()
+        systemd.notify_reloaded(problem)
+
+
+async def _reload(gateway: Gateway, path: Path) -> str | None:
+    """What went wrong, if anything did."""
+    try:
+        # The file of a large site takes longer to read than chargers should wait.
+        config = await asyncio.to_thread(load_config, path)
+        with naming_file(path):
+            if config.mqtt:
+                await asyncio.to_thread(client_tls, config.mqtt)
+            gateway.reload(config)
+    except ChargequoteError as error:
+        log.error("not reloaded", error=str(error))
+        return f"not reloaded, so the earlier configuration runs on: {error}"
+    log.info("reloaded", chargers=len(config.chargers), drivers=len(config.drivers))
+    for warning in warnings(config):
+        log.warning(warning)
+    return None
+
+
+def _report_damage(gateway: Gateway) -> None:
+    """An idle site would otherwise learn of it only when the next car has to be refused."""
+    if gateway.station.site.storage_works and gateway.store.connection.damage:
+        gateway.core.commit(everything=True)

@@ -1,9 +1,12 @@
-"""Readiness and the watchdog, as sd_notify(3) describes them. Outside systemd it does nothing."""
+"""Readiness, reloads and the watchdog, as in sd_notify(3). Outside systemd it does nothing."""
 
 import os
 import socket
+import time
 
 import structlog
+
+_LONGEST_STATUS = 900
 
 log = structlog.get_logger()
 
@@ -16,9 +19,20 @@ def notify(state: str) -> None:
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
             # A leading @ names a socket in the abstract namespace.
-            channel.sendto(state.encode(), f"\0{address[1:]}" if address[0] == "@" else address)
+            name = f"\0{address[1:]}" if address[0] == "@" else address
+            channel.sendto(state.encode(errors="replace"), name)
     except OSError as error:
         log.warning("cannot notify systemd", error=str(error))
+
+
+def notify_reloading() -> None:
+    notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+
+def notify_reloaded(problem: str | None) -> None:
+    """READY ends a reload, also one that failed. `systemctl status` shows the problem."""
+    # A line break would begin another field, and systemd drops a message of more than 4096 bytes.
+    notify(f"READY=1\nSTATUS={' '.join((problem or '').split())[:_LONGEST_STATUS]}")
 
 
 def watchdog_interval_s() -> float | None:

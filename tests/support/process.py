@@ -1,9 +1,11 @@
 """The `chargequote` command as a process."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
+import uuid
 from contextlib import contextmanager
 
 from tests.support.brokers import PATIENCE_S
@@ -18,22 +20,32 @@ def chargequote(*arguments):
 
 
 @contextmanager
-def daemon(config_path):
+def daemon(config_path, command=COMMAND, **variables):
     """Yields the process and its notify socket, once it has said that it is ready."""
-    name = f"chargequote-test-{os.getpid()}"
+    name = f"chargequote-test-{uuid.uuid4()}"
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notices:
         notices.bind(f"\0{name}")
         notices.settimeout(PATIENCE_S)
         environment = os.environ | {"NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": "30000000"}
         with config_path.with_suffix(".log").open("a") as log:
-            command = [*COMMAND, "run", "--config", str(config_path)]
-            process = subprocess.Popen(command, env=environment, stderr=log)
+            arguments = [*command, "run", "--config", str(config_path)]
+            process = subprocess.Popen(arguments, env=environment | variables, stderr=log)
         try:
             assert notices.recv(100) == b"READY=1"
             yield process, notices
         finally:
             process.kill()
             process.wait()
+
+
+def reload(process, notices):
+    """Sends SIGHUP. Returns the fields of the notices that begin and end the reload."""
+    process.send_signal(signal.SIGHUP)
+    heard = []
+    while len(heard) < 2:
+        if (notice := notices.recv(4096).decode()) != "WATCHDOG=1":
+            heard.append(dict(line.split("=", 1) for line in notice.split("\n")))
+    return heard
 
 
 def write_site(folder, ocpp_port, mqtt_port=None, extra=""):
