@@ -1,15 +1,20 @@
 """The station on a real database, with the test in the place of the chargers."""
 
+from datetime import datetime
+
 from controller.clock import ManualClock
 from controller.daemon.core import Core
 from controller.mqtt import commands
 from controller.mqtt.topics import CommandTopic
 from controller.station import views
+from controller.station.schedule import Schedule
 from controller.store import Store
 from controller.store.export import session_rows
 from ocpp_adapter.commands import Outcome, SetProfile
 from ocpp_adapter.events import Connected, Disconnected, Reading, Ready, Stage, TransactionReport
-from tests.support.site import T0, at
+from tests.support.site import HOUR, T0, at
+
+fromiso = datetime.fromisoformat
 
 
 class Bench:
@@ -66,8 +71,8 @@ class Bench:
         self.transactions[charger] = str(answer.session_id)
         return answer
 
-    def meter(self, charger, kwh=None, amps=None):
-        reading = Reading(self.now(), kwh, current_a=amps)
+    def meter(self, charger, kwh=None, amps=None, **more):
+        reading = Reading(self.now(), kwh, current_a=amps, **more)
         report = TransactionReport(
             stage=Stage.UPDATED,
             transaction=self.transactions[charger],
@@ -108,6 +113,28 @@ class Bench:
         self.ask(charger, kwh, hours, max_price_per_kwh=1000)
         self.start(charger)
         return self.session(charger)
+
+    def limit(self, kw, hours=None):
+        self.station.set_limit(self.now(), kw, hours and T0 + hours * HOUR)
+        self.commit()
+        self.flush()
+
+    def grid(self, kw=None, amps=None):
+        self.station.note_meter(self.now(), kw, amps)
+        self.commit()
+        self.flush()
+
+    def amps(self, *chargers):
+        """What each was last told to allow at this moment."""
+        return [Schedule.of(self.profiles(name)[-1].steps).at(self.now()) for name in chargers]
+
+    def planned_kwh(self, charger):
+        blocks = self.session(charger)["schedule"]
+        spans = [(fromiso(b["end"]) - fromiso(b["start"]), b["kw"]) for b in blocks]
+        return sum(span.total_seconds() / HOUR * kw for span, kw in spans)
+
+    def shortfalls(self, *chargers):
+        return [self.session(name)["shortfall_kwh"] for name in chargers]
 
     def wait(self, seconds, step=None):
         while seconds > 0:

@@ -1,0 +1,416 @@
+"""A state machine over the station, judged by the simulator's hardware and the database alone."""
+
+import math
+import sqlite3
+from contextlib import closing, suppress
+from decimal import Decimal
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    rule,
+)
+
+from controller.demo.installation import charger_spec, world_of
+from controller.errors import CommandError
+from hardware_sim.car import Car, Visit
+from hardware_sim.firmware import Firmware
+from hardware_sim.grid import LINES
+from hardware_sim.habits import Habits
+from hardware_sim.hardware import Hardware, Transaction
+from hardware_sim.profiles import TRANSACTION, Profile
+from ocpp_adapter import v16
+from ocpp_adapter.commands import Outcome, SetProfile
+from ocpp_adapter.events import NotStoredError, Reading, Stage, TransactionReport
+from tests.support.bench import Bench
+from tests.support.site import HOUR, T0, make_config
+
+names = st.sampled_from("ABCD")
+needs = st.tuples(st.sampled_from([0.5, 3, 6.5, 13]), st.sampled_from([1, 2, 4]))
+
+
+class Post:
+    """A charger: the simulator's hardware, with the test carrying each message."""
+
+    def __init__(self, entry, world):
+        habits = Habits(max_periods=entry.max_periods or 48)
+        self.hardware = Hardware(charger_spec(entry, 0, 230, habits))
+        self.firmware = Firmware(self.hardware)
+        self.outlet = self.hardware.outlets[0]
+        self.online, self.troubled = True, False
+        self.queue, self.applied = [], {}
+        world.chargers.append(self.hardware)
+
+    def apply(self, order):
+        if order not in self.applied:
+            results = [self.firmware.respond(*call) for call in v16.DIALECT.requests(order.command)]
+            accepted = results[-1]["status"] == "Accepted"
+            self.applied[order] = Outcome.ACCEPTED if accepted else Outcome.REJECTED
+        return self.applied[order]
+
+
+class Site(RuleBasedStateMachine):
+    """Four one-phase chargers under one limit in kW."""
+
+    def sections(self):
+        chargers = [
+            {"id": "A"},
+            {"id": "B", "max_periods": 3, "profile_purpose": "default"},
+            {"id": "C", "max_periods": 1},
+            {"id": "D", "fallback_current_a": 6},
+        ]
+        return {"chargers": chargers, "site": {"capacity_kw": 12}}
+
+    def __init__(self):
+        super().__init__()
+        self.folder = TemporaryDirectory()
+        self.bench = None
+        self.slow = set()
+        self.cars, self.stopped, self.seen = {}, set(), set()
+        self.has_lost_capacity = False
+
+    def teardown(self):
+        if self.bench:
+            self.bench.store.close()
+        self.folder.cleanup()
+
+    @initialize(slow=st.sets(names), first=st.tuples(names, needs), hold=st.booleans())
+    def commission(self, slow, first, hold):
+        pricing = {"alpha": 1.5, "hold_schedules": hold}
+        config = make_config(Path(self.folder.name), pricing=pricing, **self.sections())
+        self.bench = Bench(config)
+        self.world = world_of(config, self.bench.clock.now)
+        self.posts = {entry.id: Post(entry, self.world) for entry in config.chargers}
+        self.bench.replies = dict.fromkeys(self.posts)
+        self.bench.connect(*self.posts)
+        self._deliver_promptly()
+        self.arrive(*first, standing=True)
+        self.slow = set(slow)
+
+    @rule(name=names, need=needs, standing=st.booleans(), phases=st.sampled_from([1, 3]))
+    def arrive(self, name, need, standing, phases=3):
+        """Or, where a car is there already, change its request."""
+        post, now = self.posts[name], self.bench.now()
+        limit = {"max_price_per_kwh": 5} if standing else {}
+        with suppress(CommandError):
+            self.bench.ask(name, need[0], (now - T0) / HOUR + need[1], **limit)
+        if post.outlet.transaction is None:
+            car = Car(phases=phases)
+            post.outlet.visit = Visit(car=car, arrival=now, departure=0, energy_kwh=0, value=0)
+            post.outlet.transaction = Transaction(id=None, began=now)
+            post.troubled = not post.online or phases < post.hardware.spec.phases
+            self._report(name, Stage.STARTED)
+        self._deliver_promptly()
+
+    @rule(giver=names, taker=names, need=needs)
+    def give_way_to_an_arrival(self, giver, taker, need):
+        self.arrive(giver, (0.5, 1), standing=True)
+        self.arrive(taker, need, standing=True)
+
+    @rule(name=names, accept=st.booleans())
+    def answer(self, name, accept):
+        with suppress(CommandError):
+            if self.bench.session(name):
+                self.bench.answer(name, accept)
+        self._deliver_promptly()
+
+    @rule(name=names)
+    def unplug(self, name):
+        post = self.posts[name]
+        if post.outlet.transaction:
+            self._report(name, Stage.ENDED)
+            post.outlet.transaction = post.outlet.visit = None
+            post.hardware.profiles.clear(purpose=TRANSACTION)
+        self._deliver_promptly()
+
+    @rule(minutes=st.sampled_from([1, 6, 20, 65]))
+    def wait(self, minutes):
+        for minute in range(minutes):
+            self.bench.wait(60)
+            self.world.catch_up()
+            for name, post in self.posts.items():
+                if post.outlet.transaction and minute % 5 == 0:
+                    self._report(name, Stage.UPDATED)
+            self._deliver_promptly()
+            self._after_a_minute()
+
+    @rule(name=names)
+    def become_slow_or_prompt(self, name):
+        self.slow ^= {name}
+        self._deliver_promptly()
+
+    @rule(name=names, fate=st.sampled_from(["answered", "applied", "reply lost", "call lost"]))
+    def carry_one_call(self, name, fate):
+        """One that is only applied is answered late, by a later step."""
+        for order in [o for o in self.bench.pending if o.charger == name][:1]:
+            outcome = Outcome.NO_ANSWER if fate == "call lost" else self.posts[name].apply(order)
+            if fate != "applied":
+                self._complete(order, outcome if fate == "answered" else Outcome.NO_ANSWER)
+        self._deliver_promptly()
+
+    @rule(name=names)
+    def disconnect_or_reconnect(self, name):
+        post = self.posts[name]
+        post.online, post.troubled = not post.online, True
+        if post.online:
+            self.bench.connect(name)
+            self._drain(name)
+        else:
+            self.bench.disconnect(name)
+            for order in [o for o in self.bench.pending if o.charger == name]:
+                self._complete(order, Outcome.NO_ANSWER)
+        self._deliver_promptly()
+
+    @rule(back=st.sets(names))
+    def kill_and_restart(self, back):
+        self.bench.restart()
+        for name, post in self.posts.items():
+            post.online, post.troubled = False, True
+            if name in back:
+                self.disconnect_or_reconnect(name)
+
+    @rule(name=names, need=needs)
+    def arrive_while_the_disk_fails(self, name, need):
+        self.bench.store.connection.execute("PRAGMA query_only = ON")
+        self.arrive(name, need, standing=True)
+        self.bench.store.connection.execute("PRAGMA query_only = OFF")
+        self.posts[name].troubled = True
+
+    @invariant()
+    def the_fuse_holds_now_and_if_the_controller_dies(self):
+        assert self.world.overloads() == [], "overload"
+        now = self.bench.now()
+        worlds = {name: self._possible_profiles(name) for name in self.posts}
+        profiles = [
+            p for options in worlds.values() for option, _ in options for p in option.installed
+        ]
+        times = {now} | {p.start + s for p in profiles for s in p.offsets_s if p.start + s > now}
+        for time in times:
+            worst = {name: self._worst_draw(name, worlds[name], time) for name in self.posts}
+            for meter in (self.world.site, *self.world.circuits.values()):
+                kw, *lines_a = sum(worst[name] for name in self._behind(meter))
+                assert kw <= meter.capacity_kw + 1e-6, "overload"
+                assert max(lines_a) <= meter.max_current_a + 1e-6, "overload"
+
+    @invariant()
+    def accepted_quotes_are_kept_or_the_shortfall_is_announced(self):
+        rows = {row["id"]: row for row in self.bench.rows()}
+        told = {e["session"]["id"]: e["shortfall_kwh"] for e in self.bench.heard("shortfall")}
+        for name, post in self.posts.items():
+            post.troubled |= name in self.slow
+            # A quote may rest on a move or on a loan's end, which such a charger fails to confirm.
+            self.has_lost_capacity |= post.troubled and not self.bench.config.pricing.hold_schedules
+        for name, post in self.posts.items():
+            session = self.bench.session(name)
+            # With a lone period, the minute between ticks is lost at each change of level.
+            if session and not (post.troubled or self.has_lost_capacity) and name != "C":
+                assert session["shortfall_kwh"] == 0, "a later arrival took from it"
+        for number, promise in self._promises().items():
+            row, car = rows[number], self.cars.get(number)
+            assert (row["billed"] or 0) <= row["price"] == Decimal(str(promise["price"]))
+            over = promise["departure"] <= self.bench.station.site.iso(self.bench.now() - 300)
+            # What an offline charger has not told it yet, the controller cannot announce.
+            is_informed = not self.posts[row["charger"]].queue
+            if car and (number in self.stopped or (over and is_informed)):
+                missing_kwh = promise["energy_kwh"] - car.received_kwh
+                assert missing_kwh <= 0.051 or told.get(number), "a silent shortfall"
+
+    @invariant()
+    def what_was_confirmed_is_on_disk(self):
+        with closing(sqlite3.connect(self.bench.store.path)) as disk:
+            ended = dict(disk.execute("SELECT id, ended_at IS NOT NULL FROM sessions"))
+            accepted = disk.execute(
+                "SELECT session_id, number FROM quotes WHERE state = 'accepted'"
+            )
+            quotes = {f"{session}-{number}" for session, number in accepted}
+        assert set(self.cars) <= set(ended)
+        assert len(ended) <= len(self.cars) + sum(bool(p.queue) for p in self.posts.values())
+        assert all(ended[number] for number in self.stopped)
+        assert {promise["quote_id"] for promise in self._promises().values()} == quotes
+
+    def _after_a_minute(self):
+        pass
+
+    def _promises(self):
+        return {event["session"]["id"]: event["session"] for event in self.bench.heard("accepted")}
+
+    def _possible_profiles(self, name):
+        """As it is, with each call on its way applied, and each of those once the car has left."""
+        post = self.posts[name]
+        options = [self._copy(post.hardware.profiles)]
+        for order in self.bench.pending:
+            if order.charger == name and isinstance(order.command, SetProfile):
+                ((_, call),) = v16.DIALECT.requests(order.command)
+                running = post.outlet.transaction
+                if order.command.transaction in (None, running and running.id):
+                    options.append(self._copy(options[0]))
+                    options[-1].install(Profile.read(1, call["csChargingProfiles"], 230))
+        after = [self._copy(option) for option in options]
+        for option in after:
+            option.clear(purpose=TRANSACTION)
+        car = post.outlet.transaction and post.outlet.visit.car
+        return [
+            *((option, car.phases if car else 3) for option in options),
+            *((a, 3) for a in after),
+        ]
+
+    def _worst_draw(self, name, options, time):
+        """In kW, and in amps on each line."""
+        spec, draws = self.posts[name].hardware.spec, []
+        for profiles, phases in options:
+            amps = min(profiles.connector_limit_a(1, time, self.bench.now()), spec.max_current_a)
+            used = (spec.wiring or LINES)[: min(phases, spec.phases)]
+            draws.append([amps * 0.23 * len(used), *(amps * (line in used) for line in LINES)])
+        return np.max(draws, axis=0)
+
+    def _behind(self, meter):
+        for name, post in self.posts.items():
+            above = self.world.circuits.get(post.hardware.spec.circuit)
+            while above and above is not meter:
+                above = self.world.circuits.get(above.parent)
+            if above or meter is self.world.site:
+                yield name
+
+    @staticmethod
+    def _copy(profiles):
+        copy = type(profiles)()
+        copy.installed = list(profiles.installed)
+        return copy
+
+    def _report(self, name, stage):
+        outlet = self.posts[name].outlet
+        self.world.refresh()
+        reading = Reading(
+            self.bench.now(),
+            outlet.register_kwh,
+            current_a=outlet.current_a if stage is Stage.UPDATED else None,
+            phase_currents_a=outlet.phase_currents_a if stage is Stage.UPDATED else None,
+            opens=stage is Stage.STARTED,
+            closes=stage is Stage.ENDED,
+        )
+        self.posts[name].queue.append((stage, outlet.transaction, outlet.visit.car, reading))
+        self._drain(name)
+
+    def _drain(self, name):
+        post = self.posts[name]
+        while post.online and post.queue:
+            stage, transaction, car, reading = post.queue[0]
+            report = TransactionReport(
+                stage=stage,
+                transaction=transaction.id,
+                connector=1,
+                tag="TAG" if stage is Stage.STARTED else None,
+                time=reading.time,
+                readings=(reading,),
+                fingerprint=f"{stage} {id(transaction)}",
+            )
+            try:
+                number = self.bench.tell(name, report).session_id
+            except NotStoredError:
+                return
+            transaction.id = str(number)
+            self.cars[number] = car
+            self.seen.add(transaction)  # Keeps its id() from being used again.
+            if stage is Stage.ENDED:
+                self.stopped.add(number)
+            post.queue.pop(0)
+
+    def _deliver_promptly(self):
+        self.bench.finish_work()
+        while due := [o for o in self.bench.pending if o.charger not in self.slow]:
+            self._complete(due[0], self.posts[due[0].charger].apply(due[0]))
+        self.world.refresh()
+
+    def _complete(self, order, outcome):
+        self.bench.pending.remove(order)
+        self.world.refresh()
+        self.bench.core.completed(order, outcome)
+        self.bench.finish_work()
+
+
+class WiredSite(Site):
+    """Rotated three-phase chargers on nested circuits, beside a building, under curtailment."""
+
+    def sections(self):
+        three = {"phases": 3, "max_current_a": 16}
+        return {
+            "chargers": [
+                three | {"id": "A", "circuit": "left", "wiring": ["L1", "L2", "L3"]},
+                three | {"id": "B", "circuit": "left", "wiring": ["L2", "L3", "L1"]},
+                {"id": "C", "circuit": "main", "wiring": ["L2"], "max_periods": 3},
+                three | {"id": "D", "circuit": "main", "fallback_current_a": 6},
+            ],
+            "circuits": [
+                {"id": "main", "max_current_a": 32},
+                {"id": "left", "parent": "main", "max_current_a": 20, "capacity_kw": 12},
+            ],
+            "site": {"capacity_kw": 20},
+            "building": {
+                "connection_kw": 24,
+                "max_current_a": 40,
+                "base_load_kw": 3,
+                "meter_timeout_s": 90,
+                "safe_kw": 9,
+            },
+        }
+
+    def __init__(self):
+        super().__init__()
+        self.limit = None
+        self.meter_works, self.meter_heard_at = True, T0
+
+    @rule(kw=st.sampled_from([None, 0, 5, 11]), minutes=st.sampled_from([None, 10, 50]))
+    def curtail(self, kw, minutes):
+        now = self.bench.now()
+        until = minutes and now + 60 * minutes
+        self.bench.station.set_limit(now, kw, until)
+        if self.bench.commit():
+            self.limit = None if kw is None else (kw, until or math.inf)
+        self.has_lost_capacity = True
+        self._deliver_promptly()
+
+    @rule(lines_kw=st.tuples(*[st.sampled_from([0, 1, 4, 8])] * 3))
+    def change_the_buildings_load(self, lines_kw):
+        self.world.set_building_load(lines_kw)
+        self.has_lost_capacity = True
+        self._after_a_minute()
+
+    @rule()
+    def silence_or_mend_the_meter(self):
+        self.meter_works = not self.meter_works
+        self.has_lost_capacity = True
+
+    @invariant()
+    def chargers_that_answer_keep_to_the_limit_and_the_safe_value(self):
+        if not self._all_answer():
+            return
+        now, power_kw = self.bench.now(), self.world.site.power_kw
+        if self.limit and now < self.limit[1]:
+            assert power_kw <= self.limit[0] + 1e-6, "over the limit"
+        if now > self.meter_heard_at + 90 and ("meter_silent", None) in self.bench.alarms():
+            assert power_kw <= 9 + 1e-6, "over the safe value"
+
+    def _after_a_minute(self):
+        if not self.meter_works:
+            return
+        grid = self.world.grid
+        # A second reading shows what the first one's answer has changed.
+        for _ in range(2):
+            self.bench.station.note_meter(self.bench.now(), grid.power_kw, grid.currents_a)
+            self.bench.commit()
+            self._deliver_promptly()
+        self.meter_heard_at = self.bench.now()
+        if self._all_answer():
+            assert grid.power_kw <= 24 + 1e-6, "over the connection"
+            assert max(grid.currents_a) <= 40 + 1e-6, "over the connection"
+
+    def _all_answer(self):
+        places = [self.bench.station.connector(name, 1) for name in self.posts]
+        is_behind = any(p.queue for p in self.posts.values()) or self.bench.pending
+        is_retrying = any(c.carrier.failures or c.default.failures for c in places)
+        return not (is_behind or is_retrying) and all(p.online for p in self.posts.values())
