@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.backtest.instance import Car, Day, charger_rating
+from controller.backtest.instance import Car, Day, charger_rating, price_file
 from controller.backtest.replay import Decision, Outcome
 from controller.config.charger import ChargerConfig
 from controller.config.model import Config, OcppConfig
@@ -98,6 +98,7 @@ class _Run:
         self._station = Station(
             config.model_copy(update=open_site), policy, _NoHistory(), Snapshot(), day.start
         )
+        self._station.load_prices(day.start, price_file(config).rows)
         self._drawn: list[tuple[float, float, float]] = []
 
     def play(self, trace: bool) -> Outcome:

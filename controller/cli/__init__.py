@@ -10,10 +10,13 @@ from controller.cli import (
     check,
     demo,
     init,
+    labels,
+    prices,
     restore,
     run,
     sessions,
     simulate,
+    status,
     tune,
 )
 from controller.errors import ChargequoteError, InputError
@@ -25,12 +28,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, init.init, check.check, run.run, simulate.simulate, sessions.sessions):
+_COMMANDS = (
+    *(demo.demo, init.init, check.check, run.run, status.status, labels.labels, simulate.simulate),
+    *(sessions.sessions, prices.prices, backtest.backtest, tune.tune, backup.backup),
+    restore.restore,
+)
+for command in _COMMANDS:
     app.command()(command)
-app.command()(backtest.backtest)
-app.command()(tune.tune)
-app.command()(backup.backup)
-app.command()(restore.restore)
 
 
 def main() -> None:

@@ -24,8 +24,10 @@ def warnings(config: Config) -> list[str]:
             'No tag can start a session. List [[drivers]], or set unknown_tags = "accept".'
         )
     standing = config.defaults.max_price_per_kwh
-    if config.mqtt is None and standing is None:
-        found.append("With no [mqtt] and no defaults.max_price_per_kwh, nobody can answer a quote.")
+    if config.mqtt is None and config.web is None and standing is None:
+        found.append(
+            "With no [web], no [mqtt] and no defaults.max_price_per_kwh, nobody can answer a quote."
+        )
     if standing is not None and standing < config.pricing.min_value_per_kwh:
         found.append(
             "defaults.max_price_per_kwh is under the lowest price, so it declines them all."
@@ -36,6 +38,6 @@ def warnings(config: Config) -> list[str]:
             f"The curve was fitted for {fit.capacity_kw:g} kW and L = {fit.min_value_per_kwh:g}. "
             "Run `chargequote tune` again."
         )
-    if config.web:
-        found.append("[web] has no effect: this version has no web server.")
+    if config.web and config.web.password is None:
+        found.append("The operator's page and /metrics are closed. Set web.operator_password.")
     return found

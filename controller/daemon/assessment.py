@@ -1,6 +1,7 @@
 """What a configuration would do, worked out without running it."""
 
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,9 @@ from controller.config.model import Config
 from controller.daemon.gateway import server_tls
 from controller.mqtt.client import client_tls
 from controller.policy import own_theorem_alpha, paper_curve, site_policy
-from controller.pricing.curve import price_per_kwh
+from controller.pricing.curve import Floats, price_per_kwh
+from controller.tariffs.advice import price_warnings
+from controller.tariffs.price_file import read_price_file
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,17 +37,19 @@ class Assessment:
 
 
 def assess(config: Config) -> Assessment:
-    """Raises InputError if the daemon could not load the certificates."""
+    """Raises InputError if the daemon could not load the certificates or the price file."""
     server_tls(config.ocpp)
     if config.mqtt:
         client_tls(config.mqtt)
     site, curve = config.site, site_policy(config).curve
     alpha = None if config.pricing.curve else paper_curve(config).alpha
-    energy_prices = np.unique([min(config.tariff.prices), max(config.tariff.prices)])
+    file = read_price_file(config)
+    prices_known = [*config.tariff.prices, *(row.price_per_kwh for row in file.rows)]
+    energy_prices = np.unique([min(prices_known), max(prices_known)])
     shares = np.arange(11) / 10
     prices = price_per_kwh(curve, energy_prices, shares[:, None] * site.capacity_kw)
     passes = curve.load_at(energy_prices, config.pricing.max_value_per_kwh) / site.capacity_kw
-    obstacles = _bound_obstacles(config) if alpha else ["the curve is a fitted one"]
+    obstacles = _bound_obstacles(config, energy_prices) if alpha else ["the curve is a fitted one"]
     rated_a = sum(c.connectors * c.phases * c.max_current_a for c in config.chargers)
     return Assessment(
         site=site.id,
@@ -59,18 +64,22 @@ def assess(config: Config) -> Assessment:
         passes_u_at=[round(max(share, 0), 4) if share <= 1 else None for share in passes.tolist()],
         bound=None if obstacles else 3 * math.sqrt(math.e) * max(2, alpha or 0),
         bound_obstacles=obstacles,
-        warnings=warnings(config),
+        warnings=warnings(config) + price_warnings(config, file, time.time()),
     )
 
 
-def _bound_obstacles(config: Config) -> list[str]:
+def _bound_obstacles(config: Config, prices: Floats) -> list[str]:
     curve = paper_curve(config)
-    pricing, prices = config.pricing, np.array(config.tariff.prices)
+    pricing = config.pricing
     own_alpha = own_theorem_alpha(config)
     spread = pricing.max_value_per_kwh / pricing.min_value_per_kwh
     spread *= pricing.max_stay_hours / pricing.min_stay_hours
     conditions = (
         (abs(curve.alpha - own_alpha) < 0.005, f"it holds only for its own alpha, {own_alpha:.2f}"),
+        (
+            prices.max() <= max(config.tariff.prices),
+            "the file has prices above those alpha allows for",
+        ),
         (prices.min() >= 0, "an energy price is negative"),
         (
             curve.floor(prices).max() == pricing.min_value_per_kwh,

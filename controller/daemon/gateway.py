@@ -5,7 +5,7 @@ import os
 import ssl
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 import structlog
@@ -15,6 +15,7 @@ from controller.config.model import Config, OcppConfig
 from controller.config.reloading import require_no_restart
 from controller.daemon.core import Core
 from controller.daemon.displays import Displays
+from controller.daemon.price_watch import PriceWatch
 from controller.errors import ChargequoteError, InputError
 from controller.mqtt.bridge import Bridge
 from controller.policy import site_policy
@@ -25,6 +26,9 @@ from ocpp_adapter import tls
 from ocpp_adapter.admission import KnownCharger
 from ocpp_adapter.commands import Outcome
 from ocpp_adapter.server import CentralSystem
+
+if TYPE_CHECKING:
+    from controller.web.server import Pages
 
 log = structlog.get_logger()
 
@@ -44,12 +48,15 @@ class Gateway:
         self.displays = Displays(self.station.site, self.server, self.spawn)
         self.observers.append(self.displays.notify)
         self.tickers.append(self.displays.tick)
+        self.pages: Pages | None = None
         self.bridge: Bridge | None = None
         if config.mqtt:
             self.bridge = Bridge(config.mqtt, self, self.core.unpublished, store.mark_published)
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         """Gets the exception of any task that dies."""
         self._orders: set[asyncio.Task[None]] = set()
+        self.prices = PriceWatch(self)
+        self.tickers.append(self.prices.tick)
 
     def now(self) -> Instant:
         return self.core.time.now()
@@ -85,7 +92,8 @@ class Gateway:
 
     async def idle(self) -> None:
         """Wait until no call to a charger is under way."""
-        while busy := self._orders | self.server.running_tasks() | self.displays.running_tasks():
+        parts = (self.server, self.displays, self.prices)
+        while busy := self._orders.union(*(part.running_tasks() for part in parts)):
             await asyncio.wait(busy)
 
     def spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
@@ -134,6 +142,11 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
         stack.push_async_callback(gateway.idle)
         stack.push_async_callback(gateway.server.close)
         await _listen(gateway.server, config.ocpp)
+        if config.web:
+            # A site with no pages does not pay for the web server's libraries.
+            from controller.web.server import serving
+
+            gateway.pages = await stack.enter_async_context(serving(gateway, config.web, clock))
         yield gateway
 
 

@@ -24,6 +24,11 @@ def term_end(site: Site) -> Instant:
     return site.grid.start((site.grid.index(site.now + RENEWAL_LEAD_S) // slots + 1) * slots)
 
 
+def next_round(site: Site) -> Instant:
+    """When loans are renewed, or a new slot may bring room and a lower price."""
+    return min(term_end(site) - RENEWAL_LEAD_S, site.grid.start(site.supply.first_slot + 1))
+
+
 def in_turn(site: Site, connectors: list[Connector]) -> list[Connector]:
     """A full car that has waited long, then the others by departure, then other full cars."""
 

@@ -119,7 +119,7 @@ def _go_on(site: Site) -> bool:
         site.spend(_EFFORT_A_GLANCE / 5)
         lending.lend(site, take_first(agenda.to_lend))
     elif agenda.lend_at <= site.now:
-        agenda.lend_at = lending.term_end(site) - lending.RENEWAL_LEAD_S
+        agenda.lend_at = lending.next_round(site)
         busy = [connector for connector in site.connectors if connector.session]
         agenda.to_lend = dict.fromkeys(lending.in_turn(site, busy))
     else:

@@ -53,7 +53,7 @@ def test_what_is_lent_stays_for_sale_at_the_same_price_and_is_called_in(make_ben
         bench.book("B", 3.5, 0.5)
         quotes.append(bench.heard("accepted")[-1]["session"])
     assert quotes[0] == quotes[1]
-    assert bench.amps("A", "B") == [11, 32]
+    assert bench.amps("A", "B") == [12, 31]
     assert bench.planned_kwh("A") == pytest.approx(10, abs=0.05)
 
 
