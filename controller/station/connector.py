@@ -189,7 +189,7 @@ class Connector:
     @property
     def follows_closely(self) -> bool:
         """Its schedule can be changed for another's sake, and be trusted to change at once."""
-        is_prompt = self.charger.ready and not self.carrier.failures and not self.clipped_since
+        is_prompt = self.charger.ready and not self.carrier.failures
         return is_prompt and self.max_periods > 1 and not self.is_unbounded
 
     @property

@@ -58,8 +58,9 @@ def observe(site: Site, connector: Connector, reading: Reading, at: Instant, cou
         if counted:
             _learn_uptake(connector, session, reading)
         if before[0] and not car.idle:
-            car.uptake, session.replanned_at = 1.0, -math.inf
+            car.uptake = 1.0
         if before != (car.idle, car.seen_max_a):
+            session.replanned_at = -math.inf
             site.touch(connector)
 
 

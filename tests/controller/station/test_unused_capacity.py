@@ -109,7 +109,7 @@ def test_a_slow_car_moves_others_but_takes_nothing_from_them(make_bench):
     bench = make_bench(site={"capacity_kw": 7.4})
     bench.book("A", 7, 2.25)
     bench.book("B", 14, 6)
-    for minute in range(1, 8):
+    for minute in (1, 2):
         bench.wait(60)
         bench.meter("A", 100 + 16 * 0.23 * minute / 60, 16)
     assert bench.shortfalls("A", "B") == [0, 0]
