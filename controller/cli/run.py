@@ -19,4 +19,4 @@ def run(path: ConfigFile, log_level: Annotated[LogLevel, typer.Option()] = LogLe
     for warning in warnings(config):
         structlog.get_logger().warning(warning)
     with naming_file(path):
-        asyncio.run(serve(config))
+        asyncio.run(serve(config, path))

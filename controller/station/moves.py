@@ -19,7 +19,8 @@ from controller.station.site import Site
 
 # A few are tried first, since each move is a write to a charger. The bound keeps a step short.
 FEW_MOVERS, MOST_MOVERS = 3, 20
-_TRIES_FOR_A_PART = 3
+# Current steps and pauses waste a little, so each try gives up more than was missing.
+_BACKING_OFF = (1.05, 2, 6, 0)
 _NOTHING_KWH = 1e-6
 
 
@@ -49,13 +50,13 @@ def make_way(site: Site, ledger: Ledger, need: Need, *, or_part: bool = False) -
         way, missing_kwh, _ = _place(site, ledger, need, movers[:FEW_MOVERS])
         if missing_kwh <= _NOTHING_KWH:
             return _with_fewest_moves(site, way)
-    for _ in range(_TRIES_FOR_A_PART if or_part else 1):
+    for factor in _BACKING_OFF if or_part else (0,):
         if not movers or need.energy_kwh <= 0:
             break
         way, missing_kwh, others_kwh = _place(site, ledger, need, movers)
         if (others_kwh if or_part else missing_kwh) <= _NOTHING_KWH:
             return _with_fewest_moves(site, way)
-        need = replace(need, energy_kwh=need.energy_kwh - missing_kwh * 1.05 - 0.01)
+        need = replace(need, energy_kwh=need.energy_kwh - (missing_kwh + 0.05) * factor)
     return None
 
 

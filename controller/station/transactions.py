@@ -299,9 +299,9 @@ def _mean_price(site: Site, session: Session, start: Instant, end: Instant) -> f
     """Between two readings, with the energy spread as the schedule was."""
     start = max(start, end - site.max_stay_s)
     first, last = site.grid.index(start), site.grid.index(max(end - 1, start))
-    prices = site.tariff.prices(first, last - first + 1)
     if first == last:
-        return float(prices[0])
+        return site.tariff.price(first)
+    prices = site.tariff.prices(first, last - first + 1)
     spans = list(pairwise(site.grid.edges(start, end).tolist()))[: len(prices)]
     weights = [session.schedule.amp_hours(a, b) for a, b in spans]
     weights = weights if any(weights) else [b - a for a, b in spans]
