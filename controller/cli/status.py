@@ -34,7 +34,7 @@ def _live(config: Config) -> Json:
     from controller.web.client import ask
 
     health, state = ask(config.web, "/healthz"), ask(config.web, "/api/state")
-    shown = ("time", "utilization", "constraints", "alarms", "connectors")
+    shown = ("time", "utilization", "building", "constraints", "alarms", "connectors")
     return {"live": True, "note": None, "health": health} | {key: state[key] for key in shown}
 
 
@@ -59,7 +59,7 @@ def _stored(config: Config, note: str) -> Json:
         "note": note,
         "health": None,
         "time": site.iso(snapshot.time) if snapshot.time else None,
-        **dict.fromkeys(("utilization", "constraints", "alarms")),
+        **dict.fromkeys(("utilization", "building", "constraints", "alarms")),
         "connectors": [connector_view(site, connector) | unknown for connector in site.connectors],
     }
 
@@ -84,6 +84,8 @@ def _describe_live(report: Json, currency: str) -> list[str]:
     ]
     if not report["health"]["control_loop"]:
         lines.append("UNHEALTHY: the control loop has stalled.")
+    if (building := report["building"]) and building["load_kw"] is not None:
+        lines.append(f"The building draws {building['load_kw']:.1f} kW beside the chargers.")
     if limit := now["limit"]:
         until = _moment(limit["until"]) if limit["until"] else "it is lifted"
         lines.append(f"Curtailed to {limit['kw']:g} kW until {until}.")

@@ -68,13 +68,18 @@ async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
 
 
 @web.middleware
-async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def explain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
     except web.HTTPError as error:
+        is_routing = error is request.match_info.http_exception
+        text = "nothing answers this method at this address" if is_routing else error.text
         kept = ("Allow", "Retry-After", "WWW-Authenticate")
         headers = {name: error.headers[name] for name in kept if name in error.headers}
-        return web.json_response({"error": error.text}, status=error.status, headers=headers)
+        if "text/html" in request.headers.get("Accept", ""):
+            sentence = f"{error.reason}: {text}.\n"
+            return web.Response(text=sentence, status=error.status, headers=headers)
+        return web.json_response({"error": text}, status=error.status, headers=headers)
     except CommandError as error:
         return web.json_response({"error": str(error)}, status=409)
     except StoreError:

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from controller.station import views
-from controller.station.site import Site
+from controller.station.station import Station
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _JOULES_A_KWH = 3.6e6
@@ -32,8 +32,9 @@ def render(family: Metric) -> bytes:
     return generate_latest(_Piece(family))
 
 
-def families(site: Site, events: Mapping[str, int], ended_kwh: float) -> Iterable[Metric]:
+def families(station: Station, events: Mapping[str, int], ended_kwh: float) -> Iterable[Metric]:
     """One at a time, so that the caller can let other work in between."""
+    site = station.site
     now, place = views.utilization_view(site), ("charger", "connector")
     for name, text in (
         ("capacity", "What the chargers may draw together now."),
@@ -41,7 +42,7 @@ def families(site: Site, events: Mapping[str, int], ended_kwh: float) -> Iterabl
         ("measured", "What the chargers report."),
     ):
         yield _gauge(f"{name}_watts", text, (), {(): now[f"{name}_kw"] * 1000})
-    if site.config.building.meter:
+    if station.building.measured_kw is not None:
         text = "The building's measured load, without the chargers."
         yield _gauge("building_watts", text, (), {(): now["building_kw"] * 1000})
     currency = (site.config.site.currency,)

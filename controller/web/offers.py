@@ -54,7 +54,11 @@ async def offer_view(
         view = {"offer": found, "refusal": None}
         others = _neighbours(request, latest)
     priced = [await estimate(other) for other in others]
-    return view | {"alternatives": [offer for offer in priced if isinstance(offer, dict)]}
+    # Asking for less can cost more, where only the larger request makes others move.
+    most = math.inf if isinstance(found, Refusal) else found["price"]
+    return view | {
+        "alternatives": [o for o in priced if isinstance(o, dict) and o["price"] <= most]
+    }
 
 
 def _neighbours(request: Request, latest: Instant) -> list[Request]:

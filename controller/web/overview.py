@@ -86,9 +86,6 @@ class Overview:
 
     def _head(self, site: Site) -> Json:
         config, earliest = site.config, site.now - MEASURED_MINUTES * 60
-        building = None
-        if config.building.meter:
-            building = {"meter_is_silent": site.conditions.meter_is_silent}
         return {
             "revision": f"{self._epoch}-{self._revision}",
             "events": self._events,
@@ -103,7 +100,7 @@ class Overview:
                 if at >= earliest
             ],
             "constraints": station_views.constraints_view(site),
-            "building": building,
+            "building": views.building_view(self._controls.station),
             "alarms": [
                 {"alarm": name, "charger": charger, "connector": number, "message": message}
                 for (name, charger, number), message in site.alarms.items()

@@ -55,7 +55,7 @@ class Pages:
 
     def application(self) -> web.Application:
         app = web.Application(
-            middlewares=[guards.errors_as_json, guards.forgery_guard(self._config)],
+            middlewares=[guards.explain_errors, guards.forgery_guard(self._config)],
             client_max_size=guards.MAX_BODY_BYTES,
         )
         app.on_response_prepare.append(guards.add_headers)

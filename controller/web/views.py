@@ -6,6 +6,7 @@ from controller.station.connector import Connector
 from controller.station.effects import Json
 from controller.station.session import Session
 from controller.station.site import Site
+from controller.station.station import Station
 
 
 def site_view(site: Site) -> Json:
@@ -17,6 +18,15 @@ def site_view(site: Site) -> Json:
         "currency": config.currency,
         "currency_decimals": len(f"{smallest:f}".partition(".")[2]),
     }
+
+
+def building_view(station: Station) -> Json | None:
+    """None at a site with no grid meter. Its figures are None while the meter is silent."""
+    site, grid_kw = station.site, station.building.measured_kw
+    if grid_kw is not None:
+        return {"grid_kw": round(grid_kw, 3), "load_kw": site.conditions.building_w[0] / 1000}
+    has_meter = site.config.building.expects_meter or site.conditions.meter_is_silent
+    return {"grid_kw": None, "load_kw": None} if has_meter else None
 
 
 def receipt_view(site: Site, session: Session) -> Json:

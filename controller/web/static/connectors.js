@@ -23,6 +23,12 @@ const FILTERS = {
 
 export const keyOf = ({ charger, connector }) => `${connector}/${charger}`;
 
+function statusText({ online, status, session }) {
+  if (!online) return "Offline";
+  const isServed = session?.state === "accepted" && session.delivered_kwh >= session.energy_kwh - 0.05;
+  return isServed && status.startsWith("paused") ? "Charged" : (STATUSES[status] ?? words(status));
+}
+
 function remark(session) {
   if (!session) return "";
   if (session.shortfall_kwh) {
@@ -64,7 +70,7 @@ class Row {
     setText(this.name, name);
     setText(this.circuit, connector.circuit ?? "");
     this.swatch.className = session?.schedule.length ? `swatch colour-${session.id % COLOURS}` : "swatch";
-    setText(this.status, online ? (STATUSES[status] ?? words(status)) : "Offline");
+    setText(this.status, statusText(connector));
     this.status.dataset.tone = !online ? "warn" : ({ faulted: "bad", charging: "good" }[status] ?? "");
     const isPriced = ["accepted", "quoted"].includes(session?.state);
     const texts = [

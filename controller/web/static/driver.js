@@ -11,8 +11,8 @@ const RECEIPT_IS_NEWS_MS = 12 * HOUR;
 const CLOSED = {
   busy: [
     "This connector is in use",
-    "Only the browser that accepted its price can see or change the session. If the car is " +
-      "yours, open this page in that browser, or unplug and plug in again to start afresh.",
+    "A session can be seen and changed only in the browser that accepted its price. If the car " +
+      "is yours, open this page there, or unplug and plug in again to start afresh.",
   ],
   offline: ["This charger is offline", "This page will show a price as soon as it is back."],
   out_of_order: ["This charger is out of order", "Please try another one."],
@@ -29,7 +29,7 @@ const BADGES = {
 
 const link = location.pathname.split("/").pop();
 const form = new NeedForm(link);
-let state, screen, seenReceipt, seenSetback;
+let state, screen, seenReceipt, hasSeenSetback;
 let isEditing = false;
 let note = "";
 let commands = 0;
@@ -48,8 +48,9 @@ function latestReceipt() {
 function chooseScreen() {
   const { phase, session, acceptance } = state;
   const isSetBack = ["lapsed", "price_rose"].includes(acceptance?.step);
-  if (isSetBack && seenSetback !== acceptance.lapses.slice(0, 16) && !(phase in CLOSED)) {
-    seenSetback = acceptance.lapses.slice(0, 16);
+  if (!isSetBack) hasSeenSetback = false;
+  else if (!hasSeenSetback && !(phase in CLOSED)) {
+    hasSeenSetback = true;
     if (acceptance.step === "price_rose") askAgain(acceptance);
     else if (phase !== "mine") {
       note = "Your acceptance lapsed before charging began, so nothing was booked. This is the price now.";
@@ -92,7 +93,8 @@ const SCREENS = {
   waiting() {
     const { step, knows_card, ...terms } = state.acceptance;
     const asks = step === "needs_car" && hasCar();
-    let texts = ["Now plug in", "Then confirm here that the car is yours."];
+    const card = state.remote_start ? "" : " and present your card";
+    let texts = [`Now plug in${card}`, "Then come back to this page, and confirm that the car is yours."];
     if (asks) texts = ["Is this your car?", "A car has been plugged in here. Confirm it to book your price."];
     else if (step === "starting") texts = ["Starting the charger", "This takes a few seconds."];
     else if (step === "needs_card") texts = ["Now present your card", "Your price is booked as soon as the charger takes it."];
@@ -247,6 +249,7 @@ onPress($("change"), () => {
 });
 onPress($("again"), () => {
   seenReceipt = latestReceipt().id;
+  form.reset(state);
   render();
 });
 addEventListener("resize", render);

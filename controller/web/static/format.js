@@ -41,7 +41,7 @@ export function useSite(site, time) {
   formats = {
     key,
     clock: dates(clock),
-    zonedClock: dates({ ...clock, timeZoneName: "short" }),
+    zone: dates({ timeZoneName: "short" }),
     hour: dates({ hour: "numeric" }),
     day: dates({ weekday: "short", day: "numeric", month: "short" }),
     date: dates({ dateStyle: "medium" }),
@@ -67,7 +67,9 @@ const daysAhead = (at) => Math.floor(wall(at) / DAY) - Math.floor(wall(now) / DA
 /** Within an hour of a clock change it names the zone, since the time may come twice. */
 export function clock(time) {
   const at = instant(time);
-  return formats[offset(at - HOUR) === offset(at + HOUR) ? "clock" : "zonedClock"].format(at);
+  const text = formats.clock.format(at);
+  if (offset(at - HOUR) === offset(at + HOUR)) return text;
+  return `${text} ${formats.zone.formatToParts(at).find((part) => part.type === "timeZoneName").value}`;
 }
 
 /** Such as "today 17:30". */

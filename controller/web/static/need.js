@@ -51,12 +51,16 @@ export class NeedForm {
     const phaseChanged = this.#state?.phase !== state.phase;
     this.#state = state;
     const now = instant(state.time);
-    if (!this.#departure) {
-      const departure = Math.round((now + state.defaults.stay_hours * HOUR) / STEP) * STEP;
-      this.set({ energy_kwh: state.defaults.energy_kwh, departure });
-    } else if (this.#listDepartures()) this.#changed();
+    if (!(this.#departure > now)) this.reset(state);
+    else if (this.#listDepartures()) this.#changed();
     else if (phaseChanged || Math.abs(now - this.#pricedAt) >= OFFER_LASTS_MS) this.#price();
     else this.#render();
+  }
+
+  reset(state) {
+    const usual = instant(state.time) + state.defaults.stay_hours * HOUR;
+    const energy_kwh = $("energy").valueAsNumber || state.defaults.energy_kwh;
+    this.set({ energy_kwh, departure: Math.round(usual / STEP) * STEP }, state);
   }
 
   set({ energy_kwh, departure }, state = this.#state) {
@@ -154,12 +158,12 @@ export class NeedForm {
       }
       const button = list.children[index].firstChild;
       const [what, price, note] = button.children;
-      const change = offer && other.price - offer.price;
+      const saving = offer && offer.price - other.price;
       setText(what, `${kwh(other.energy_kwh)} by ${format.shortWhen(other.departure)}`);
       setText(price, money(other.price));
       if (!offer) setText(note, `${format.rate(other.price_per_kwh)} per kWh`);
-      else if (!change) setText(note, "same price");
-      else setText(note, `${money(Math.abs(change))} ${change < 0 ? "less" : "more"}`);
+      else if (!saving) setText(note, "same price");
+      else setText(note, `${money(saving)} less`);
       button.onclick = () => {
         this.set(other);
         $("result").focus();

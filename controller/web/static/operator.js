@@ -31,8 +31,8 @@ function renderFigures() {
     ["Sessions", number(now.sessions), `${number(charging)} charging`],
     ["Online", `${number(all.length - offline)} of ${number(all.length)}`, "connectors"],
   ];
-  if (building?.meter_is_silent) tiles.push(["Building", "No reading", "the meter is silent"]);
-  else if (building) tiles.push(["Building", kw(now.building_kw), "without the chargers"]);
+  if (building?.load_kw === null) tiles.push(["Building", "No reading", "the meter is silent"]);
+  else if (building) tiles.push(["Building", kw(building.load_kw), `${kw(building.grid_kw)} at the grid`]);
   fill($("figures"), tiles, () =>
     tiles.map(([term, value, more]) =>
       html("div", { class: "card" }, html("dt", {}, term), html("dd", {}, value), html("dd", { class: "quiet" }, more)),
@@ -73,8 +73,9 @@ function renderLimits() {
       const name = [KINDS[row.kind], own, row.phase].filter(Boolean).join(" ");
       const rating = row.capacity < row.rating ? ` (rated ${number(row.rating)})` : "";
       const figures = `${number(row.booked)} of ${number(row.capacity)}\u00a0${row.unit}${rating}`;
-      const meter = html("meter", { value: share(row), high: 0.9, "aria-hidden": true });
-      return html("li", {}, html("span", {}, name), " ", html("span", { class: "quiet" }, figures), meter);
+      const bar = html("div", { class: share(row) > 0.9 ? "bar full" : "bar" }, html("div"));
+      bar.firstChild.style.width = `${share(row) * 100}%`;
+      return html("li", {}, html("span", {}, name), " ", html("span", { class: "quiet" }, figures), bar);
     }),
   );
 }

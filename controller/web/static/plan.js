@@ -10,7 +10,7 @@ const BIN = 5 * MINUTE;
 const LEFT = 62;
 // Measured load is sampled each minute. A longer silence is a gap, not a line.
 const GAP = 10 * MINUTE;
-export const COLOURS = 8;
+export const COLOURS = 12;
 
 /** Mean kW between each two edges. */
 function binned(schedule, edges) {
