@@ -2,16 +2,16 @@
 
 import asyncio
 import itertools
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import structlog
-from websockets.exceptions import ConnectionClosed
 
 from ocpp_adapter import frames, schemas
 from ocpp_adapter.commands import Outcome
 from ocpp_adapter.dialect import Request
 from ocpp_adapter.frames import Call, Payload, Reply
+from ocpp_adapter.sockets import Socket
 
 COURTESY_TIMEOUT_S = 10
 # A courtesy call times out at this age once another call waits. Not at once: a charger may drop
@@ -36,17 +36,13 @@ class _Pending:
 
 class Caller:
     def __init__(
-        self,
-        charger: str,
-        version: str,
-        send: Callable[[str], Awaitable[None]],
-        monotonic: Callable[[], float],
+        self, charger: str, version: str, socket: Socket, wake: Callable[[float], None]
     ) -> None:
         self._charger = charger
         self._version = version
-        self._send = send
-        self._monotonic = monotonic
-        self._turn = asyncio.Lock()
+        self._socket = socket
+        self._wake = wake
+        self._lock = asyncio.Lock()
         self._ids = itertools.count(1)
         self._pending: _Pending | None = None
         self._under_way = 0
@@ -54,15 +50,14 @@ class Caller:
 
     async def call(self, request: Request, timeout_s: float) -> Payload | Outcome:
         if (pending := self._pending) and pending.gives_way_at is not None:
-            asyncio.get_running_loop().call_at(pending.gives_way_at, self._overtake, pending)
-        return await self._call(request, timeout_s, None)
+            self._socket.loop.call_at(pending.gives_way_at, self._overtake, pending)
+        return await self._call(request, timeout_s, is_courtesy=False)
 
     async def call_if_idle(self, request: Request) -> Payload | Outcome:
         """A courtesy call: it joins no queue, and gives way to any call that comes after it."""
         if self._under_way:
             return Outcome.NOT_SENT
-        gives_way_at = asyncio.get_running_loop().time() + COURTESY_GRACE_S
-        return await self._call(request, COURTESY_TIMEOUT_S, gives_way_at)
+        return await self._call(request, COURTESY_TIMEOUT_S, is_courtesy=True)
 
     def take(self, reply: Reply) -> bool:
         """True if a call was waiting for this reply."""
@@ -74,43 +69,47 @@ class Caller:
     def tick(self, now: float) -> None:
         if self._pending and now >= self._pending.deadline:
             self._resolve(None)
+        elif self._pending:
+            self._wake(self._pending.deadline)
 
     def close(self) -> None:
         self._closed = True
         self._resolve(None)
 
     async def _call(
-        self, request: Request, timeout_s: float, gives_way_at: float | None
+        self, request: Request, timeout_s: float, *, is_courtesy: bool
     ) -> Payload | Outcome:
-        call = Call(f"cq{next(self._ids)}", *request)
-        if problem := schemas.violation(call, self._version):
-            details = {"charger": self._charger, "action": call.action, "problem": problem}
-            log.error("an invalid call was withheld", **details)
-            return Outcome.REJECTED
         self._under_way += 1
         try:
-            async with self._turn:
+            async with self._lock:
+                await self._socket.turns.wait()
                 if self._closed:
                     return Outcome.NOT_SENT
-                reply = await self._exchange(call, timeout_s, gives_way_at)
+                call = Call(f"cq{next(self._ids)}", *request)
+                if problem := schemas.violation(call, self._version):
+                    where = {"charger": self._charger, "action": call.action}
+                    log.error("an invalid call was withheld", **where, problem=problem)
+                    return Outcome.REJECTED
+                if is_courtesy and self._under_way > 1:
+                    return Outcome.NOT_SENT
+                reply = await self._send(call, timeout_s, is_courtesy)
         finally:
             self._under_way -= 1
         if reply is None or reply.error_code in _VAGUE_ERRORS:
             return Outcome.NO_ANSWER
         return reply.payload if reply.error_code is None else Outcome.REJECTED
 
-    async def _exchange(
-        self, call: Call, timeout_s: float, gives_way_at: float | None
-    ) -> Reply | None:
+    def _send(
+        self, call: Call, timeout_s: float, is_courtesy: bool
+    ) -> asyncio.Future[Reply | None]:
         if self._overtaking:
             self._overtaking, timeout_s = False, min(timeout_s, OVERTAKING_TIMEOUT_S)
-        answered: asyncio.Future[Reply | None] = asyncio.get_running_loop().create_future()
-        self._pending = _Pending(call.id, self._monotonic() + timeout_s, answered, gives_way_at)
-        try:
-            await self._send(frames.call_frame(call))
-        except ConnectionClosed:
-            self._resolve(None)
-        return await answered
+        loop, deadline = self._socket.loop, self._socket.monotonic() + timeout_s
+        gives_way_at = loop.time() + COURTESY_GRACE_S if is_courtesy else None
+        self._socket.write(frames.call_frame(call))
+        self._pending = _Pending(call.id, deadline, loop.create_future(), gives_way_at)
+        self._wake(deadline)
+        return self._pending.answered
 
     def _overtake(self, pending: _Pending) -> None:
         if self._pending is pending:

@@ -8,20 +8,21 @@ from ocpp_adapter.frames import Payload
 
 MAX_TEXT_LENGTH = 256
 _LARGEST = 1e15
+_NUMBER_TYPES = (str, int, float)
 _DECIMAL_COMMA = re.compile(r"-?\d+,(\d{1,2}|\d{4,})")
 _YEAR_3000 = 32_503_680_000
 
 
 def number(value: Any) -> float | None:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
+    if type(value) not in _NUMBER_TYPES:
         return None
-    if isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value):
-        value = value.replace(",", ".")
     try:
         result = float(value)
     except (ValueError, OverflowError):
-        return None
-    return result if abs(result) < _LARGEST else None
+        if not isinstance(value, str) or not _DECIMAL_COMMA.fullmatch(value):
+            return None
+        result = float(value.replace(",", "."))
+    return result if -_LARGEST < result < _LARGEST else None
 
 
 def positive(value: Any) -> float | None:
@@ -30,6 +31,8 @@ def positive(value: Any) -> float | None:
 
 
 def integer(value: Any) -> int | None:
+    if type(value) is int:
+        return value if -_LARGEST < value < _LARGEST else None
     result = number(value)
     return int(result) if result is not None and result.is_integer() else None
 
@@ -41,7 +44,7 @@ def count(value: Any) -> int | None:
 
 
 def text(value: Any, limit: int = MAX_TEXT_LENGTH) -> str | None:
-    if isinstance(value, bool) or not isinstance(value, str | int):
+    if type(value) not in (str, int):
         return None
     # JSON can carry half a surrogate pair, which nothing downstream can encode.
     return str(value)[:limit].encode(errors="replace").decode().strip(" \t\r\n\0")

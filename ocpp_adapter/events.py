@@ -63,7 +63,8 @@ class StatusChanged:
     time: float | None = None
 
 
-@dataclass(frozen=True, slots=True)
+# This and the report are not frozen, which would make them several times dearer to build.
+@dataclass(slots=True)
 class Reading:
     """A meter at one moment. None means unknown, never zero."""
 
@@ -80,7 +81,7 @@ class Reading:
     """On the charger's own L1 to L3. None if it named no phase."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class TransactionReport:
     """A start, a stop or anything between. An absent field means no news."""
 

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic_core import from_json
+
 Payload = dict[str, Any]
 
 MAX_FRAME_BYTES = 2 * 2**20
@@ -12,18 +14,19 @@ MAX_NESTING = 32
 
 _CALL, _RESULT, _ERROR = 2, 3, 4
 _HEAD = re.compile(r'\s*\[\s*([234])\s*,\s*"([^"\\]{1,200})"')
+_NOT_OPENING = bytes(set(range(256)) - set(b"[{"))
 _decode = json.JSONDecoder(strict=False).decode
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Call:
     id: str
     action: str
     payload: Payload
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Reply:
     """A result, or an error. A reply that cannot be read is an error with an empty code."""
 
@@ -40,20 +43,19 @@ class Broken:
 
 def parse(data: bytes) -> Call | Reply | Broken:
     if len(data) > MAX_FRAME_BYTES:
-        head = data[:256].decode(errors="replace")
-        return _salvage(head, f"larger than {MAX_FRAME_BYTES} bytes")
-    text = data.decode(errors="replace").strip("\ufeff\0")
+        return _salvage(data[:256], f"larger than {MAX_FRAME_BYTES} bytes")
     try:
-        frame = _decode(text)
+        frame = _json(data)
     except RecursionError:
-        return _salvage(text, f"nested deeper than {MAX_NESTING}")
+        return _salvage(data, f"nested deeper than {MAX_NESTING}")
     except ValueError:
-        return _salvage(text, "not valid JSON")
-    if text.count("[") + text.count("{") > MAX_NESTING and _too_deep(frame):
-        return _salvage(text, f"nested deeper than {MAX_NESTING}")
-    if not isinstance(frame, list) or len(frame) < 2 or not isinstance(frame[1], str | int):
+        return _salvage(data, "not valid JSON")
+    if len(data.translate(None, _NOT_OPENING)) > MAX_NESTING and _too_deep(frame):
+        return _salvage(data, f"nested deeper than {MAX_NESTING}")
+    if not isinstance(frame, list) or len(frame) < 2 or not isinstance(frame[1], (str, int)):
         return Broken("not an OCPP frame")
-    kind, frame_id, third, fourth = frame[0], str(frame[1]), *[*frame[2:4], None, None][:2]
+    kind, frame_id, third, fourth = frame if len(frame) == 4 else [*frame[:4], None, None][:4]
+    frame_id = str(frame_id)
     if kind == _CALL:
         # Some JSON writers spell an empty object as [].
         if isinstance(third, str) and (isinstance(fourth, dict) or fourth in (None, [])):
@@ -66,8 +68,20 @@ def parse(data: bytes) -> Call | Reply | Broken:
     return Broken("unknown message type")
 
 
-def _salvage(text: str, reason: str) -> Reply | Broken:
-    head = _HEAD.match(text)
+def _json(data: bytes) -> Any:
+    try:
+        return from_json(data, cache_strings="keys")
+    except ValueError:
+        # The slow reader also takes bad bytes, control characters and padding.
+        return _decode(_text(data))
+
+
+def _text(data: bytes) -> str:
+    return data.decode(errors="replace").strip("\ufeff\0")
+
+
+def _salvage(data: bytes, reason: str) -> Reply | Broken:
+    head = _HEAD.match(_text(data))
     if head is None:
         return Broken(reason)
     return Broken(reason, head[2]) if int(head[1]) == _CALL else Reply(head[2], {}, "")
@@ -93,7 +107,8 @@ def call_frame(call: Call) -> str:
 
 
 def result_frame(call_id: str, payload: Payload) -> str:
-    return _encode([_RESULT, call_id, payload])
+    # Most replies are empty, and encoding a lone string is far quicker than a list.
+    return f"[{_RESULT},{_encode(call_id)},{_encode(payload) if payload else '{}'}]"
 
 
 def error_frame(call_id: str, code: str, description: str) -> str:

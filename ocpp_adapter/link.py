@@ -1,14 +1,10 @@
 """One charger's connection: answer its calls, and make ours one at a time."""
 
 import asyncio
-import itertools
-from collections.abc import Callable, Coroutine
-from contextlib import suppress
-from typing import Any
+import math
+from collections.abc import Callable
 
 import structlog
-from websockets.asyncio.server import ServerConnection
-from websockets.exceptions import ConnectionClosed
 
 from ocpp_adapter import coerce, frames
 from ocpp_adapter.caller import Caller
@@ -16,7 +12,8 @@ from ocpp_adapter.commands import Command, Outcome
 from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, capabilities
 from ocpp_adapter.display import Display, DisplayCommand
 from ocpp_adapter.events import NotStoredError
-from ocpp_adapter.frames import Broken, Call, Payload, Reply
+from ocpp_adapter.frames import Broken, Call, Payload
+from ocpp_adapter.sockets import Socket
 
 BOOT_WAIT_S = 10
 CALL_TIMEOUT_S = 30
@@ -25,21 +22,9 @@ SILENT_HEARTBEATS = 3
 # A day offline at one sample every 10 s queues 8,640 frames a connector.
 BURST_FRAMES = 20_000
 FRAMES_A_SECOND = 100
-_FRAMES_A_TURN = 16
 _MAX_COMPLAINTS = 20
 
 log = structlog.get_logger()
-
-
-class Socket(ServerConnection):
-    """Notes any inbound byte, so that a pong counts as life and a missing one does not kill."""
-
-    heard = True
-    address = ""
-
-    def data_received(self, data: bytes) -> None:
-        self.heard = True
-        super().data_received(data)
 
 
 class _UnansweredError(Exception):
@@ -47,76 +32,76 @@ class _UnansweredError(Exception):
 
 
 class Link:
+    """`wake` asks for a `tick` at or soon after a monotonic time."""
+
     def __init__(
         self,
         charger: str,
         socket: Socket,
         dialect: Dialect,
         context: Context,
-        monotonic: Callable[[], float],
+        wake: Callable[[float], None],
         *,
         discover: bool,
     ) -> None:
+        now = socket.monotonic()
         self.discovering = False
-        self.tasks: set[asyncio.Task[None]] = set()
-        self._log = log.bind(charger=charger)
+        self.set_up: asyncio.Task[None] | None = None
+        self._charger = charger
         self._socket = socket
         self._dialect = dialect
         self._context = context
-        self._monotonic = monotonic
+        self._wake = wake
         self._discover = discover
-        self._heard_at = self._credited_at = monotonic()
-        self._boot_deadline: float | None = monotonic() + BOOT_WAIT_S
-        self._credit = float(BURST_FRAMES)
+        self._boot_deadline = now + BOOT_WAIT_S
+        self._credit, self._credited_at = float(BURST_FRAMES), now
         self._complaints = 0
-        self._pinged = self._closed = False
-        self._set_up: asyncio.Task[None] | None = None
-        self._caller = Caller(charger, dialect.version, socket.send, monotonic)
+        self._pinged_at: float | None = None
+        self._closed = False
+        self._caller = Caller(charger, dialect.version, socket, wake)
         self._display: Display | None = None
 
     async def serve(self) -> None:
         try:
-            for received in itertools.count(1):
-                # Not decoded by the library, which would close on one bad byte.
-                data = await self._socket.recv(decode=False)
-                if self._closed:
-                    break
-                await self._receive(frames.parse(data))
-                await self._pace(received)
-        except ConnectionClosed:
-            pass
+            self.tick(self._socket.monotonic())
+            self._socket.deliver_to(self._receive)
+            await self._socket.wait_closed()
+            # What came before the close may still be in the queue, and all may close at once.
+            await self._socket.turns.wait()
         finally:
             self.abort()
 
     def abort(self) -> None:
         self._closed = True
-        self._socket.transport.abort()
+        self._socket.abort()
         self._caller.close()
-        for task in self.tasks:
-            task.cancel()
+        if self.set_up:
+            self.set_up.cancel()
 
-    def tick(self) -> None:
-        now = self._monotonic()
-        if self._socket.heard:
-            self._socket.heard, self._pinged, self._heard_at = False, False, now
-        silent_heartbeats = (now - self._heard_at) / self._context.heartbeat_s
-        if silent_heartbeats > SILENT_HEARTBEATS:
-            self._log.warning("charger fell silent")
+    def tick(self, now: float) -> None:
+        if self._pinged_at is not None and self._socket.heard_at >= self._pinged_at:
+            self._pinged_at = None
+        # A charger that did not boot with us may keep a longer heartbeat of its own, so it is
+        # pinged half way.
+        patience_s = self._context.heartbeat_s * SILENT_HEARTBEATS / 2
+        if self._pinged_at is None and now >= self._socket.heard_at + patience_s:
+            self._pinged_at = now
+            self._socket.write_ping()
+        elif self._pinged_at is not None and now >= self._pinged_at + patience_s:
+            log.warning("charger fell silent", charger=self._charger)
             self.abort()
             return
-        # A charger that did not boot with us may keep a longer heartbeat of its own.
-        if silent_heartbeats > SILENT_HEARTBEATS / 2 and not self._pinged:
-            self._pinged = True
-            self._spawn(self._ping())
-        self._caller.tick(now)
-        if self._boot_deadline is not None and now >= self._boot_deadline:
+        if now >= self._boot_deadline:
             self._begin_set_up()
+        self._caller.tick(now)
+        quiet_since = self._socket.heard_at if self._pinged_at is None else self._pinged_at
+        self._wake(min(quiet_since + patience_s, self._boot_deadline))
 
     async def execute(self, command: Command) -> Outcome:
         try:
             requests = self._dialect.requests(command)
         except ValueError:
-            self._log.warning("the transaction was started in another version of OCPP")
+            log.warning("the transaction began in another OCPP version", charger=self._charger)
             return Outcome.REJECTED
         outcome = Outcome.NOT_SENT
         for request in requests:
@@ -152,20 +137,22 @@ class Link:
                 return Outcome.REJECTED
         return Outcome.ACCEPTED
 
-    async def _receive(self, frame: Call | Reply | Broken) -> None:
+    def _receive(self, data: bytes) -> None:
+        frame = frames.parse(data)
         if isinstance(frame, Call):
-            await self._socket.send(self._answer(frame))
+            self._socket.write(self._answer(frame))
             # Only after the reply: some chargers reconnect for ever if called during their boot.
-            if frame.action == BOOT or self._boot_deadline is not None:
+            if frame.action == BOOT or self._boot_deadline < math.inf:
                 self._begin_set_up()
         elif isinstance(frame, Broken):
             self._complain("unreadable frame", reason=frame.reason)
             if frame.call_id is not None:
                 code = self._dialect.format_error
-                await self._socket.send(frames.error_frame(frame.call_id, code, frame.reason))
+                self._socket.write(frames.error_frame(frame.call_id, code, frame.reason))
         elif self._caller.take(frame):
             # Let the caller act on the reply before the frames that came after it.
-            await asyncio.sleep(0)
+            self._socket.hold(0)
+        self._pace()
 
     def _answer(self, call: Call) -> str:
         handler = self._dialect.handlers.get(call.action)
@@ -177,29 +164,28 @@ class Link:
         except NotStoredError:
             return frames.error_frame(call.id, "InternalError", "could not be stored; send again")
         except Exception:
-            self._log.exception("a call failed", action=call.action)
+            log.exception("a call failed", charger=self._charger, action=call.action)
             return frames.error_frame(call.id, "InternalError", "the call failed")
 
     def _complain(self, what: str, **details: object) -> None:
         self._complaints += 1
         if self._complaints <= _MAX_COMPLAINTS:
-            self._log.warning(what, **details)
+            log.warning(what, charger=self._charger, **details)
 
-    async def _pace(self, received: int) -> None:
+    def _pace(self) -> None:
         """Slow a flood down, and drop nothing: a backlog holds transactions."""
-        now = self._monotonic()
+        now = self._socket.monotonic()
         earned = (now - self._credited_at) * FRAMES_A_SECOND
         self._credit, self._credited_at = min(self._credit + earned, BURST_FRAMES) - 1, now
         if self._credit < 0:
             self._credit = -1
-            await asyncio.sleep(1 / FRAMES_A_SECOND)
-        elif received % _FRAMES_A_TURN == 0:
-            await asyncio.sleep(0)
+            self._socket.hold(1 / FRAMES_A_SECOND)
 
     def _begin_set_up(self) -> None:
-        self._boot_deadline = None
-        if not self._closed and (self._set_up is None or self._set_up.done()):
-            self._set_up = self._spawn(self._run_set_up())
+        self._boot_deadline = math.inf
+        if not self._closed and (self.set_up is None or self.set_up.done()):
+            self.set_up = asyncio.create_task(self._run_set_up())
+            self.set_up.add_done_callback(self._reap)
 
     async def _run_set_up(self) -> None:
         dialect = self._dialect
@@ -215,20 +201,11 @@ class Link:
         units, periods = found.get(dialect.unit_setting), found.get(dialect.periods_setting)
         self._context.tell(capabilities(units, periods))
 
-    async def _ping(self) -> None:
-        with suppress(ConnectionClosed):
-            await self._socket.ping()
-
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        task = asyncio.create_task(work)
-        self.tasks.add(task)
-        task.add_done_callback(self._reap)
-        return task
-
     def _reap(self, task: asyncio.Task[None]) -> None:
-        self.tasks.discard(task)
+        if self.set_up is task:
+            self.set_up = None
         if not task.cancelled() and task.exception():
-            self._log.error("set-up failed", exc_info=task.exception())
+            log.error("set-up failed", charger=self._charger, exc_info=task.exception())
             self.abort()
 
 

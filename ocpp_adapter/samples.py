@@ -1,7 +1,7 @@
 """Meter samples of either version, as readings in fixed units."""
 
 from datetime import tzinfo
-from typing import Any
+from typing import Any, NamedTuple
 
 from ocpp_adapter import coerce
 from ocpp_adapter.events import PhaseCurrents, Reading
@@ -20,15 +20,31 @@ _TOTAL = 0
 _PHASES = {"": _TOTAL, "l1": 1, "l2": 2, "l3": 3, "l1-n": 1, "l2-n": 2, "l3-n": 3}
 # The inlet may feed several connectors, so it counts only where nothing nearer the car is metered.
 _LOCATION_RANK = {"": 0, "outlet": 0, "cable": 1, "ev": 2}
+_BEGIN, _BETWEEN, _END = range(3)
+_MOMENTS = {"transaction.begin": _BEGIN, "transaction.end": _END}
+_SIGNED = "signeddata"
 _MAX_SIGNED_LENGTH = 8192
+_MAX_MEANINGS, _MAX_LABELS_LENGTH = 1024, 200
+
+
+class _Meaning(NamedTuple):
+    """What a sample's labels say of its value."""
+
+    moment: int
+    measurand: str
+    rank: int
+    phase: int
+    scale: float
+
+
+# Chargers repeat the same few labels for ever, and reading them is most of a sample's cost.
+_meanings: dict[tuple[Any, ...], _Meaning | None] = {}
 
 
 def readings(meter_values: Any, zone: tzinfo) -> tuple[Reading, ...]:
-    found = [
-        reading
-        for entry in coerce.tables(meter_values)
-        for reading in _entry_readings(entry, coerce.timestamp(entry.get("timestamp"), zone))
-    ]
+    found: list[Reading] = []
+    for entry in coerce.tables(meter_values):
+        found += _entry_readings(entry, coerce.timestamp(entry.get("timestamp"), zone))
     if len(found) > 1 and all(reading.time is not None for reading in found):
         found.sort(key=lambda reading: reading.time or 0)
     return tuple(found)
@@ -47,65 +63,91 @@ def signed_records(meter_values: Any) -> tuple[str, ...]:
 
 
 def _is_signed(sample: Payload) -> bool:
-    return coerce.word(sample.get("format")) == "signeddata"
+    return coerce.word(sample.get("format")) == _SIGNED
 
 
 def _entry_readings(entry: Payload, time: float | None) -> list[Reading]:
-    # One entry may hold both the opening and the closing register.
-    groups: dict[str, dict[str, dict[int, dict[int, float]]]] = {}
+    # One entry may hold both the opening and the closing register. For each moment and measurand,
+    # this has the rank of the place nearest the car, and that place's values by phase.
+    moments: dict[int, dict[str, tuple[int, dict[int, float]]]] = {}
     for sample in coerce.tables(entry.get("sampledValue")):
-        measurand = coerce.word(sample.get("measurand")) or _ENERGY
-        phase = _PHASES.get(coerce.word(sample.get("phase")))
-        value = _value(sample, measurand)
-        if value is None or phase is None:
+        meaning = _remembered_meaning(sample)
+        if meaning is None or (value := coerce.number(sample.get("value"))) is None or value < 0:
             continue
-        context = coerce.word(sample.get("context"))
-        group = groups.setdefault(context if context.startswith("transaction.") else "", {})
-        rank = _LOCATION_RANK.get(coerce.word(sample.get("location")), len(_LOCATION_RANK))
-        group.setdefault(measurand, {}).setdefault(rank, {})[phase] = value
+        moment, measurand, rank, phase, scale = meaning
+        # To 7 places. `round(x, 7)` goes through a decimal string, which is slow.
+        value = round(value * scale * 1e7) / 1e7
+        measured = moments.setdefault(moment, {})
+        nearest = measured.get(measurand)
+        if nearest is None or rank < nearest[0]:
+            measured[measurand] = (rank, {phase: value})
+        elif rank == nearest[0]:
+            nearest[1][phase] = value
     found = []
-    for context in ("transaction.begin", "", "transaction.end"):
-        if context in groups:
-            nearest = {name: places[min(places)] for name, places in groups[context].items()}
-            found.append(
-                Reading(
-                    time,
-                    register_kwh=_total(nearest.get(_ENERGY)),
-                    power_kw=_total(nearest.get(_POWER)),
-                    current_a=_highest_phase(nearest.get(_CURRENT)),
-                    opens=context == "transaction.begin",
-                    closes=context == "transaction.end",
-                    phase_currents_a=_each_phase(nearest.get(_CURRENT)),
-                )
-            )
+    for moment in sorted(moments):
+        reading, measured = Reading(time), moments[moment]
+        reading.opens, reading.closes = moment == _BEGIN, moment == _END
+        if _ENERGY in measured:
+            reading.register_kwh = _total(measured[_ENERGY][1])
+        if _POWER in measured:
+            reading.power_kw = _total(measured[_POWER][1])
+        if _CURRENT in measured:
+            reading.current_a, reading.phase_currents_a = _currents(measured[_CURRENT][1])
+        found.append(reading)
     return found
 
 
-def _value(sample: Payload, measurand: str) -> float | None:
-    if measurand not in _SCALES or _is_signed(sample):
+def _remembered_meaning(sample: Payload) -> _Meaning | None:
+    get = sample.get
+    unit = get("unit")
+    multiplier: int | None = 0
+    if isinstance(measure := get("unitOfMeasure"), dict):
+        unit = measure.get("unit") or unit
+        multiplier = coerce.integer(measure.get("multiplier") or 0)
+    labels = (
+        get("measurand"),
+        get("context"),
+        get("location"),
+        get("phase"),
+        get("format"),
+        unit,
+        multiplier,
+    )
+    try:
+        return _meanings[labels]
+    except TypeError:  # A label is an array or an object.
+        return _meaning(labels)
+    except KeyError:
+        meaning = _meaning(labels)
+    if len(repr(labels)) <= _MAX_LABELS_LENGTH:
+        if len(_meanings) == _MAX_MEANINGS:
+            _meanings.clear()
+        _meanings[labels] = meaning
+    return meaning
+
+
+def _meaning(labels: tuple[Any, ...]) -> _Meaning | None:
+    *words, multiplier = labels
+    measurand, context, location, phase, form, unit = map(coerce.word, words)
+    measurand = measurand or _ENERGY
+    scale = _SCALES.get(measurand, {}).get(unit)
+    moment = _MOMENTS.get(context) if context.startswith("transaction.") else _BETWEEN
+    if scale is None or moment is None or phase not in _PHASES or form == _SIGNED:
         return None
-    value = coerce.number(sample.get("value"))
-    measure = coerce.table(sample.get("unitOfMeasure"))
-    scale = _SCALES[measurand].get(coerce.word(measure.get("unit") or sample.get("unit")))
-    multiplier = coerce.integer(measure.get("multiplier") or 0)
-    if value is None or value < 0 or scale is None or multiplier is None or abs(multiplier) > 9:
+    if multiplier is None or abs(multiplier) > 9:
         return None
-    return round(value * scale * 10.0**multiplier, 7)
+    rank = _LOCATION_RANK.get(location, len(_LOCATION_RANK))
+    return _Meaning(moment, measurand, rank, _PHASES[phase], scale * 10.0**multiplier)
 
 
-def _total(by_phase: dict[int, float] | None) -> float | None:
-    return by_phase.get(_TOTAL, sum(by_phase.values())) if by_phase else None
+def _total(by_phase: dict[int, float]) -> float:
+    return by_phase[_TOTAL] if _TOTAL in by_phase else sum(by_phase.values())
 
 
-def _highest_phase(by_phase: dict[int, float] | None) -> float | None:
+def _currents(by_phase: dict[int, float]) -> tuple[float, PhaseCurrents | None]:
+    """The highest phase, and each of them."""
+    total = by_phase.pop(_TOTAL, 0.0)
     if not by_phase:
-        return None
+        return total, None
     # Beside per-phase values, a total current is their sum, or stale.
-    phases = [value for phase, value in by_phase.items() if phase != _TOTAL]
-    return max(phases) if phases else by_phase[_TOTAL]
-
-
-def _each_phase(by_phase: dict[int, float] | None) -> PhaseCurrents | None:
-    if not by_phase or by_phase.keys() == {_TOTAL}:
-        return None
-    return by_phase.get(1), by_phase.get(2), by_phase.get(3)
+    return max(by_phase.values()), (by_phase.get(1), by_phase.get(2), by_phase.get(3))

@@ -1,19 +1,32 @@
 """The last check on a call of ours: the official schemas, as the `ocpp` package ships them."""
 
 import json
-from decimal import Decimal
+from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
 
-from ocpp.messages import MessageType, get_validator
+import fastjsonschema
 
-from ocpp_adapter.frames import Call
+from ocpp_adapter.frames import Call, Payload
+
+# Later drafts take 1.0 for an integer, which a charger may not.
+_DRAFT = "http://json-schema.org/draft-04/schema#"
+_FILES = {"1.6": "v16/schemas/{}.json", "2.0.1": "v201/schemas/{}Request.json"}
 
 
 def violation(call: Call, version: str) -> str | None:
     """Where the call breaks its schema, if it does. Values are left out: they may be tags."""
-    payload, parse_float = call.payload, (Decimal if version == "1.6" else float)
-    if version == "1.6":
-        # Its limits are multiples of 0.1, which binary floats cannot show.
-        payload = json.loads(json.dumps(payload), parse_float=Decimal)
-    validator = get_validator(MessageType.Call, call.action, version, parse_float=parse_float)
-    error = next(validator.iter_errors(payload), None)
-    return None if error is None else f"{error.json_path} fails {error.validator}"
+    try:
+        _validator(call.action, version)(call.payload)
+    except fastjsonschema.JsonSchemaValueException as error:
+        return f"{error.name} fails {error.rule}"
+    return None
+
+
+@cache
+def _validator(action: str, version: str) -> Callable[[Payload], object]:
+    # Compiled, since the package's own validator takes longer than planning the profile.
+    text = files("ocpp").joinpath(_FILES[version].format(action)).read_text("utf-8-sig")
+    schema = json.loads(text) | {"$schema": _DRAFT}
+    check: Callable[[Payload], object] = fastjsonschema.compile(schema, use_default=False)
+    return check

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from http import HTTPStatus
+from socket import fromfd as socket_from_fd
 from typing import Any, Protocol, cast
 
 import structlog
@@ -21,14 +22,18 @@ from ocpp_adapter.dialect import Context
 from ocpp_adapter.display import Display, DisplayCommand
 from ocpp_adapter.events import Answer, Connected, Disconnected, Event
 from ocpp_adapter.frames import MAX_FRAME_BYTES
-from ocpp_adapter.link import Link, Socket
+from ocpp_adapter.link import Link
+from ocpp_adapter.sockets import COMPRESSION, Socket
+from ocpp_adapter.timeouts import Timeouts
 from ocpp_adapter.tls import ReplaceableContext
+from ocpp_adapter.turns import JOBS_A_TURN, Turns
 
 # Newest first, which is the order of preference.
 _DIALECTS = {"ocpp2.0.1": v201.DIALECT, "ocpp1.6": v16.DIALECT}
 # A frame between the two limits gets an error. Past this one it cannot even be read.
 MAX_MESSAGE_BYTES = 4 * MAX_FRAME_BYTES
 SPARE_CONNECTIONS_AN_ADDRESS = 64
+_BACKLOG = 4096
 _DISCOVERY_CRASHES = 2
 _FLAPS_A_MINUTE = 5
 
@@ -56,6 +61,8 @@ class CentralSystem:
         self._heartbeat_s = heartbeat_s
         self._throttle = admission.Throttle(clock.monotonic)
         self._links: dict[str, Link] = {}
+        self._timeouts = Timeouts()
+        self._turns = Turns()
         self._servers: list[Server] = []
         self._sockets: dict[str, set[Socket]] = {}
         self._discovery_crashes: Counter[str] = Counter()
@@ -78,9 +85,14 @@ class CentralSystem:
             ping_interval=None,
             close_timeout=1,
             max_size=MAX_MESSAGE_BYTES,
-            max_queue=4,
-            backlog=1024,
+            compression=None,
+            extensions=COMPRESSION,
+            backlog=JOBS_A_TURN,
         )
+        # asyncio takes its backlog for how many to accept at a time. The system should queue more.
+        for listening in server.sockets:
+            with socket_from_fd(listening.fileno(), listening.family, listening.type) as same:
+                same.listen(_BACKLOG)
         self._servers.append(server)
         return int(next(iter(server.sockets)).getsockname()[1])
 
@@ -113,11 +125,13 @@ class CentralSystem:
 
     def tick(self) -> None:
         """Run the timeouts. Call it about once a second."""
-        for link in self._links.values():
-            link.tick()
+        now = self._clock.monotonic()
+        for charger in self._timeouts.due(now):
+            if link := self._links.get(charger):
+                link.tick(now)
 
     def running_tasks(self) -> set[asyncio.Task[None]]:
-        return {task for link in self._links.values() for task in link.tasks}
+        return {link.set_up for link in self._links.values() if link.set_up}
 
     def is_connected(self, charger: str) -> bool:
         return charger in self._links
@@ -143,6 +157,9 @@ class CentralSystem:
             return 2 * len(self._chargers) + SPARE_CONNECTIONS_AN_ADDRESS
 
         class CountingSocket(Socket):
+            turns = self._turns
+            monotonic = staticmethod(self._clock.monotonic)
+
             def connection_made(self, transport: asyncio.BaseTransport) -> None:
                 super().connection_made(transport)
                 self.address = str((self.remote_address or ["gone"])[0])
@@ -221,7 +238,7 @@ class CentralSystem:
             cast(Socket, socket),
             dialect,
             Context(tell, self._clock.now, charger.zone, self._heartbeat_s),
-            self._clock.monotonic,
+            partial(self._timeouts.wake, charger.id),
             discover=self._discovery_crashes[charger.id] < _DISCOVERY_CRASHES,
         )
         # The newest connection wins: after a network drop, the old one only looks alive.

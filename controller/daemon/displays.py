@@ -94,7 +94,7 @@ class Displays:
         steps = 0
         for name in list(self._due):
             charger = self._site.chargers.get(name)
-            if charger is None or not charger.online:
+            if charger is None or not charger.online or not charger.config.use_display:
                 del self._due[name]
             elif name not in self._busy and self._may_step(charger):
                 del self._due[name]

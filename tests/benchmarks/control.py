@@ -5,7 +5,6 @@ import math
 import time
 from contextlib import asynccontextmanager, suppress
 
-from controller.config.model import Config
 from tests.benchmarks.harness import servers, site
 from tests.benchmarks.harness.fleet import Fleet
 from tests.benchmarks.harness.mqtt import operator
@@ -26,7 +25,6 @@ async def measure(run: Run):
 async def _measure_site(run, count):
     connection_kw = 2 * site.CAPACITY_KW_A_CHARGER * count
     building = f"[building]\nconnection_kw = {connection_kw}\nmeter_timeout_s = 600"
-    building = building if "building" in Config.model_fields else ""
     folder, fleet = run.subfolder(f"site-{count}"), Fleet(count)
     async with (
         servers.broker(run) as mqtt_port,

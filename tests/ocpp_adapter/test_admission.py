@@ -5,7 +5,7 @@ import pytest
 import trustme
 
 from controller.demo.broker import free_ports
-from ocpp_adapter import admission
+from ocpp_adapter import admission, tls
 from tests.support.rig import status_of
 
 KEY = "ff3a0080" * 4
@@ -105,3 +105,17 @@ async def test_profile_3_needs_its_own_certificate_from_our_authority(secured):
     assert await dial("C", None, authority.issue_cert("b.test", common_name="B")) == 401
     assert await dial("C", None, trustme.CA().issue_cert("c.test", common_name="C")) is None
     assert await dial("C") == 401
+
+
+async def test_new_connections_get_new_tls_settings_and_open_ones_stay(secured, tmp_path):
+    rig, old, dial = secured
+    assert await dial("B") == 101
+    new, file = trustme.CA(), tmp_path / "new.pem"
+    new.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(file)
+    # `dial` trusts what is in this file, so it now takes only the new certificate.
+    new.cert_pem.write_to_path(tmp_path / "ca.pem")
+    assert await dial("A") is None
+    rig.gateway.server.set_tls(tls.server_context([(file, file)], tmp_path / "ca.pem"))
+    assert await dial("C", None, old.issue_cert("c.test", common_name="C")) is None
+    assert await dial("C", None, new.issue_cert("c.test", common_name="C")) == 101
+    assert rig.gateway.server.is_connected("B")

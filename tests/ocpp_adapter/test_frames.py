@@ -18,6 +18,8 @@ from tests.support.fuzzing import SEEDS, mutated_bytes, run_fuzzer
             b'[2,"1","Authorize",{"idTag":"a\xff\tb"}]',
             Call("1", "Authorize", {"idTag": "a\ufffd\tb"}),
         ),
+        (b'[2,"1","X",{"a":%d}]' % 10**25, Call("1", "X", {"a": 10**25})),
+        (b'[2,"1","X",{"a":"\\ud800"},5]', Call("1", "X", {"a": "\ud800"})),
         (b'[4,"s900"]', Reply("s900", {}, "")),
         (b'[3,"s1",{"status":,}]', Reply("s1", {}, "")),
         (b'[2,"c9","MeterValues",{"a":[,1]}]', Broken("not valid JSON", "c9")),

@@ -87,3 +87,39 @@ def test_limits_have_one_decimal_at_most_and_whole_ones_none(unit, amps, written
         connector=1, transaction=None, steps=((0, amps),), rate_unit=unit, phases=3, voltage=230
     )
     assert repr(dialect.profile_fields(command)[2]["chargingSchedulePeriod"][0]["limit"]) == written
+
+
+@pytest.mark.parametrize(
+    ("by_phase", "expected"),
+    [
+        ({"L1": "10", "L2-N": "0", "N": "10", "": "30"}, (10, 0, None)),
+        ({"L3": "6", "L1": ""}, (None, None, 6)),
+        ({"": "16", "N": "16"}, None),
+    ],
+)
+def test_a_phase_that_is_not_reported_is_unknown(by_phase, expected):
+    sampled = [CURRENT | {"phase": phase, "value": value} for phase, value in by_phase.items()]
+    assert samples.readings({"sampledValue": sampled}, UTC)[0].phase_currents_a == expected
+
+
+def test_what_is_remembered_of_labels_is_bounded():
+    for number in range(3000):
+        assert read({"value": "1000", "location": "x" * (number % 300) + str(number)}) == [
+            (1, None, None)
+        ]
+    assert 0 < len(samples._meanings) <= 1024
+    assert max(len(repr(labels)) for labels in samples._meanings) <= 200
+
+
+def test_a_dc_profile_names_no_phases():
+    command = SetProfile(
+        connector=1,
+        transaction="1",
+        steps=((0, 100),),
+        rate_unit="W",
+        phases=3,
+        voltage=230,
+        dc=True,
+    )
+    periods = dialect.profile_fields(command)[2]["chargingSchedulePeriod"]
+    assert periods == [{"startPeriod": 0, "limit": 69_000}]

@@ -1,11 +1,16 @@
 import asyncio
 import json
+from datetime import UTC
 
 import pytest
 
-from ocpp_adapter import link
+from ocpp_adapter import link, v201
+from ocpp_adapter.admission import KnownCharger
 from ocpp_adapter.commands import Outcome, StartRemotely, SyncClock
+from ocpp_adapter.dialect import Context
+from ocpp_adapter.events import Answer
 from ocpp_adapter.frames import MAX_FRAME_BYTES
+from ocpp_adapter.sockets import Socket
 from tests.support.rig import Script, basic, eventually, status_of
 from tests.support.site import at
 
@@ -87,7 +92,9 @@ async def test_a_charger_lives_on_any_frame_and_dies_after_three_silent_heartbea
     await rig.run(1, step=1)
     for _ in range(4):
         await charger.socket.send('[3,"unasked",{}]')
-        await eventually(lambda: rig.gateway.server._links["A"]._socket.heard)
+        await eventually(
+            lambda: rig.gateway.server._links["A"]._socket.heard_at == rig.clock.monotonic()
+        )
         await rig.run(180, step=60)
     assert rig.state()["online"]
     await rig.run(120, step=60)
@@ -160,8 +167,8 @@ async def test_bad_frames_get_errors_and_leave_the_connection_open(rig, version)
 
 async def test_a_flood_is_slowed_down_and_nothing_is_dropped(make_rig, monkeypatch):
     monkeypatch.setattr(link, "BURST_FRAMES", 5)
-    waits, sleep = [], asyncio.sleep
-    monkeypatch.setattr(link.asyncio, "sleep", lambda s: (waits.append(s), sleep(0))[1])
+    waits, hold = [], Socket.hold
+    monkeypatch.setattr(Socket, "hold", lambda socket, s: (waits.append(s), hold(socket, 0)))
     rig = await make_rig()
     charger = Script(await rig.dial(), "1.6", rig)
     for _ in range(20):
@@ -177,3 +184,21 @@ async def test_connections_from_one_address_are_limited(rig):
     assert await charger.call("Heartbeat", {})
     for _, writer in idle:
         writer.close()
+
+
+async def test_a_new_list_of_chargers_drops_only_those_that_are_not_on_it(rig):
+    kept, removed = await rig.script("A"), await rig.script("B")
+    rig.gateway.server.set_chargers([KnownCharger(id="A", password="new")])
+    await removed.reader
+    assert await kept.call("Heartbeat", {})
+    logins = [("A", b"A:secret"), ("B", b"B:secret"), ("A", b"A:new")]
+    assert [await status_of(rig.dial(*login)) for login in logins] == [401, 404, 101]
+
+
+@pytest.mark.parametrize(
+    ("kind", "cost", "reply"),
+    [("Ended", 0.0, {"totalCost": 0}), ("Ended", None, {}), ("Updated", 1.5, {})],
+)
+def test_a_known_total_is_in_the_reply_to_an_ended_event(kind, cost, reply):
+    context = Context(lambda _: Answer(total_cost=cost), float, UTC, 60)
+    assert v201.DIALECT.handlers["TransactionEvent"]({"eventType": kind}, context) == reply

@@ -13,6 +13,7 @@ PASSWORD = "benchmark"
 # Not zeros, for which a server may skip the unmasking.
 _MASK = b"\x37\xfa\x21\x3d"
 _TEXT, _PING, _PONG, _COMPRESSED = 1, 9, 10, 0x40
+_OFFER = "Sec-WebSocket-Extensions: permessage-deflate; client_max_window_bits\r\n"
 _FLUSHED = b"\0\0\xff\xff"
 
 
@@ -38,7 +39,7 @@ class Wire(asyncio.Protocol):
         upgraded = self._waiting["upgrade"] = loop.create_future()
         self._transport, _ = await loop.create_connection(lambda: self, "127.0.0.1", port)
         login = base64.b64encode(f"{self.name}:{PASSWORD}".encode()).decode()
-        offer = "Sec-WebSocket-Extensions: permessage-deflate\r\n" if offer_compression else ""
+        offer = _OFFER if offer_compression else ""
         self._transport.write(
             f"GET /{self.name} HTTP/1.1\r\nHost: gateway\r\nUpgrade: websocket\r\n"
             "Connection: Upgrade\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n"
