@@ -1,7 +1,7 @@
 """The site's figures for Prometheus, in its base units."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ from controller.station.station import Station
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _JOULES_A_KWH = 3.6e6
+_SAMPLES_A_PIECE = 200
 _STATES = ("started", "quoted", "accepted", "declined", "expired", "refused")
 _PROCESS = ProcessCollector(registry=None)
 
@@ -28,12 +29,17 @@ class _Piece(Collector):
         return [self.family]
 
 
-def render(family: Metric) -> bytes:
-    return generate_latest(_Piece(family))
+def exposition(station: Station, events: Mapping[str, int], ended_kwh: float) -> Iterator[bytes]:
+    """In small pieces, so that the caller can let other work in between."""
+    last_name = None
+    for family in _families(station, events, ended_kwh):
+        text = generate_latest(_Piece(family))
+        # A family's HELP and TYPE lines may stand only once.
+        yield text.split(b"\n", 2)[2] if family.name == last_name else text
+        last_name = family.name
 
 
-def families(station: Station, events: Mapping[str, int], ended_kwh: float) -> Iterable[Metric]:
-    """One at a time, so that the caller can let other work in between."""
+def _families(station: Station, events: Mapping[str, int], ended_kwh: float) -> Iterable[Metric]:
     site = station.site
     now, place = views.utilization_view(site), ("charger", "connector")
     for name, text in (
@@ -41,34 +47,38 @@ def families(station: Station, events: Mapping[str, int], ended_kwh: float) -> I
         ("scheduled", "What the accepted schedules allow now."),
         ("measured", "What the chargers report."),
     ):
-        yield _gauge(f"{name}_watts", text, (), {(): now[f"{name}_kw"] * 1000})
+        yield from _gauge(f"{name}_watts", text, (), {(): now[f"{name}_kw"] * 1000})
     if station.building.measured_kw is not None:
         text = "The building's measured load, without the chargers."
-        yield _gauge("building_watts", text, (), {(): now["building_kw"] * 1000})
+        yield from _gauge("building_watts", text, (), {(): now["building_kw"] * 1000})
     currency = (site.config.site.currency,)
     text = "The quoted price of the next kWh in this slot."
-    yield _gauge("price_per_kwh", text, ("currency",), {currency: now["price_per_kwh"]})
+    yield from _gauge("price_per_kwh", text, ("currency",), {currency: now["price_per_kwh"]})
 
     states = Counter(c.session.state for c in site.connectors if c.session)
-    yield _gauge("sessions", "Running sessions.", ("state",), {(s,): states[s] for s in _STATES})
+    yield from _gauge(
+        "sessions", "Running sessions.", ("state",), {(s,): states[s] for s in _STATES}
+    )
     short_kwh = sum(
         c.session.shortfall.energy_kwh for c in site.connectors if c.session and c.session.shortfall
     )
     text = "Promised energy that running sessions are not expected to get."
-    yield _gauge("shortfall_joules", text, (), {(): short_kwh * _JOULES_A_KWH})
+    yield from _gauge("shortfall_joules", text, (), {(): short_kwh * _JOULES_A_KWH})
     alarms = Counter((name,) for name, _, _ in site.alarms)
-    yield _gauge("alarms", "Active alarms.", ("alarm",), alarms)
-    yield _gauge("storage_up", "1 while the database takes writes.", (), {(): site.storage_works})
+    yield from _gauge("alarms", "Active alarms.", ("alarm",), alarms)
+    yield from _gauge(
+        "storage_up", "1 while the database takes writes.", (), {(): site.storage_works}
+    )
 
     online = {(name,): charger.online for name, charger in site.chargers.items()}
-    yield _gauge("charger_up", "1 while the charger is connected.", ("charger",), online)
+    yield from _gauge("charger_up", "1 while the charger is connected.", ("charger",), online)
     power_w = {(c.config.id, str(c.number)): c.power_kw * 1000 for c in site.connectors}
-    yield _gauge("connector_power_watts", "What the connector reports.", place, power_w)
+    yield from _gauge("connector_power_watts", "What the connector reports.", place, power_w)
     limit_w = {
         (c.config.id, str(c.number)): c.applied.at(site.now) * c.watts_per_a
         for c in site.connectors
     }
-    yield _gauge("connector_limit_watts", "The limit that it has confirmed.", place, limit_w)
+    yield from _gauge("connector_limit_watts", "The limit that it has confirmed.", place, limit_w)
 
     rows = views.constraints_view(site)
     for unit, name, scale in (("kW", "watts", 1000), ("A", "amperes", 1)):
@@ -81,7 +91,7 @@ def families(station: Station, events: Mapping[str, int], ended_kwh: float) -> I
                 for row in rows
                 if row["unit"] == unit
             }
-            yield _gauge(f"constraint_{key}_{name}", text, ("kind", "name", "phase"), values)
+            yield from _gauge(f"constraint_{key}_{name}", text, ("kind", "name", "phase"), values)
 
     counter = CounterMetricFamily("chargequote_events", "Events by type.", labels=["type"])
     for kind, total in events.items():
@@ -94,8 +104,10 @@ def families(station: Station, events: Mapping[str, int], ended_kwh: float) -> I
 
 def _gauge(
     name: str, text: str, labels: tuple[str, ...], samples: Mapping[Labels, float]
-) -> Metric:
-    family = GaugeMetricFamily(f"chargequote_{name}", text, labels=labels)
-    for values, sample in samples.items():
-        family.add_metric(values, round(float(sample), 6))
-    return family
+) -> Iterator[Metric]:
+    entries = list(samples.items())
+    for first in range(0, max(len(entries), 1), _SAMPLES_A_PIECE):
+        family = GaugeMetricFamily(f"chargequote_{name}", text, labels=labels)
+        for values, sample in entries[first : first + _SAMPLES_A_PIECE]:
+            family.add_metric(values, round(float(sample), 6))
+        yield family

@@ -47,7 +47,7 @@ class Monitoring:
         from controller.web import metrics
 
         pieces = []
-        for family in metrics.families(self._controls.station, self._events, self._ended_kwh):
+        for piece in metrics.exposition(self._controls.station, self._events, self._ended_kwh):
             async with self._turns.turn():
-                pieces.append(metrics.render(family))
+                pieces.append(piece)
         return web.Response(body=b"".join(pieces), headers={"Content-Type": metrics.CONTENT_TYPE})

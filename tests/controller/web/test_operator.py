@@ -252,6 +252,13 @@ async def test_metrics_agree_with_the_simulator(make_site, operator):
     assert (found["sessions", "accepted"], found["events_total", "ended"]) == (0, 1)
 
 
+async def test_a_large_family_of_metrics_is_one_family(make_site, operator):
+    site = await make_site(chargers=[f"bay-{n}" for n in range(450)], simulated=())
+    text = await (await operator(site).send("/metrics")).text()
+    families = [f for f in text_string_to_metric_families(text) if f.name.endswith("charger_up")]
+    assert [len(family.samples) for family in families] == [450]
+
+
 @pytest.mark.parametrize(
     "url",
     ["example.org", "ftp://a.org", "https://", "http://a:b", "http://u:p@a.org", "http://a/?b", ""],
