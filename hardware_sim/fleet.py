@@ -4,7 +4,6 @@ import asyncio
 import json
 import random
 import ssl
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,10 +13,11 @@ from hardware_sim.car import Car, Visit
 from hardware_sim.charger import SimCharger
 from hardware_sim.drivers import Drivers
 from hardware_sim.hardware import ChargerSpec, Outlet, World
+from hardware_sim.profiles import Json
 
 STEP_S = 0.25
 _TURNAROUND_S = 60
-CAR_KINDS = ("ordinary", "slow", "one-phase", "nearly-full", "sleepy")
+CAR_KINDS = ("ordinary", "slow", "one-phase", "two-phase", "nearly-full", "sleepy")
 
 log = structlog.get_logger()
 
@@ -36,13 +36,14 @@ class Traffic:
 class Fleet:
     def __init__(
         self,
+        world: World,
         specs: Sequence[ChargerSpec],
         url: str,
         traffic: Traffic,
         drivers: Drivers | None,
         tls: ssl.SSLContext | None = None,
     ) -> None:
-        self.world = World(time.time)
+        self.world = world
         self.has_connected = False
         self._chargers = [SimCharger(spec, url, self.world, tls) for spec in specs]
         self._traffic = traffic
@@ -59,8 +60,13 @@ class Fleet:
                 group.create_task(self._operate(charger, stop))
 
     async def _operate(self, charger: SimCharger, stop: asyncio.Event) -> None:
+        shown: dict[int, Json] = {}
         while not stop.is_set():
             await charger.step()
+            for number, panel in charger.firmware.screen.panels.items():
+                if (content := panel.content()) and content != shown.get(number):
+                    log.info("display", charger=charger.spec.id, connector=number, **content)
+                shown[number] = content
             self.has_connected |= charger.wire is not None
             for outlet in charger.outlets:
                 now = self.world.now()
@@ -115,15 +121,17 @@ class Fleet:
         traffic, now = self._traffic, self.world.now()
         # Short, busy stays, so that the slots of the next hours fill while somebody watches.
         hours = self._random.uniform(1.5, 3)
-        rating_kw = spec.max_current_a * spec.voltage * spec.phases / 1000
-        energy_kwh = round(rating_kw * hours * self._random.uniform(0.45, 0.7), 1)
+        energy_kwh = round(spec.rating_kw * hours * self._random.uniform(0.45, 0.7), 1)
         roomy_kwh = max(60.0, 2 * energy_kwh)
-        car = Car(max_current_a=spec.max_current_a, battery_kwh=roomy_kwh)
+        car = Car(max_current_a=spec.max_current_a, max_dc_kw=spec.rating_kw, battery_kwh=roomy_kwh)
         match traffic.car_kind:
             case "slow":
                 car.max_current_a /= 2
+                car.max_dc_kw /= 2
             case "one-phase":
                 car.phases = 1
+            case "two-phase":
+                car.phases = 2
             case "nearly-full":
                 car.charge_kwh = roomy_kwh * 0.95
             case "sleepy":

@@ -1,8 +1,9 @@
-"""A charger's WebSocket. Every frame, in or out, is checked against the official schemas."""
+"""A charger's WebSocket. Frames, in and out, are checked against the official schemas."""
 
 import asyncio
 import base64
 import json
+import re
 import ssl
 import uuid
 from collections.abc import Callable
@@ -18,6 +19,9 @@ from hardware_sim.hardware import ChargerSpec
 from hardware_sim.profiles import Json
 
 CALL_TIMEOUT_S = 60
+_DIGIT_OF_A_VALUE = re.compile(r"(?<!L)\d")
+_MAX_SHAPES = 10_000
+_valid_shapes: set[tuple[int, str, str, str]] = set()
 
 
 class LinkError(Exception):
@@ -140,5 +144,12 @@ class Wire:
         return [MessageType.CallResult, call_id, result]
 
     def _require_valid(self, kind: int, action: str, payload: Json) -> None:
+        """Checking is most of a simulated day's work, so a frame of our own that differs from a
+        valid one only in digits is not checked again. Every frame that arrives is."""
+        shape = (kind, action, self._version, _DIGIT_OF_A_VALUE.sub("0", json.dumps(payload)))
+        if shape in _valid_shapes:
+            return
         if problem := schema_problem(kind, action, self._version, payload):
             raise ValueError(f"the simulator wrote an invalid frame: {problem}")
+        if len(_valid_shapes) < _MAX_SHAPES:
+            _valid_shapes.add(shape)

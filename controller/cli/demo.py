@@ -1,7 +1,9 @@
 import asyncio
 import json
 import math
+import sys
 from datetime import date
+from enum import StrEnum, auto
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,10 +22,19 @@ if TYPE_CHECKING:
 _DEFAULT_LENGTH_S = 55
 
 
+class Traffic(StrEnum):
+    COMMUTERS = auto()
+    RESIDENTS = auto()
+    FLEET = auto()
+
+
 def demo(
     sessions: Annotated[Path | None, typer.Option(help="A session log to replay.")] = None,
     day: Annotated[str | None, typer.Option(help="The day to replay, as YYYY-MM-DD.")] = None,
     path: Annotated[Path | None, typer.Option("--config", help="A site of your own.")] = None,
+    traffic: Annotated[
+        Traffic | None, typer.Option(help="Who comes. By default it follows from the site.")
+    ] = None,
     speed: Annotated[
         str | None,
         typer.Option(
@@ -36,22 +47,43 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Play a day with the daemon, a broker and simulated chargers, over real sockets."""
-    from rich.console import Console
-
-    from controller.demo.day import play, span
-    from controller.demo.display import live_view, print_summary
+    from controller.demo.day import play
 
     configure_logging("warning")
-    scenario = _scenario(load_config(path) if path else None, sessions, day, seed, columns, dates)
-    start, end = span(scenario)
-    pace = _speed(speed) or (math.inf if as_json else (end - start) / _DEFAULT_LENGTH_S)
+    pace, config = _speed(speed), load_config(path) if path else None
+    if sessions is None:
+        if day:
+            raise InputError("--day needs a log. Add --sessions LOG.")
+        scenario = _generated(config, traffic, seed)
+    elif traffic:
+        raise InputError("--traffic is for a generated day. Remove it or --sessions.")
+    else:
+        scenario = _replayed(config, sessions, day, seed, columns, dates)
     if as_json:
-        print(json.dumps(asyncio.run(play(scenario, pace, lambda _: None)).summary()))
-        return
+        print(json.dumps(asyncio.run(play(scenario, pace or math.inf, lambda _: None)).summary()))
+    else:
+        asyncio.run(_perform(scenario, pace or (scenario.end - scenario.start) / _DEFAULT_LENGTH_S))
+
+
+async def _perform(scenario: "Scenario", speed: float) -> None:
+    from rich.console import Console
+
+    from controller.daemon.service import stop_on_signals
+    from controller.demo import display
+    from controller.demo.day import staged
+
     console = Console()
-    with live_view(console) as show:
-        progress = asyncio.run(play(scenario, pace, show))
-    print_summary(console, progress)
+    async with staged(scenario, with_pages=True) as day:
+        display.print_invitation(console, day.progress)
+        with display.live_view(console) as show:
+            await day.run(speed, show)
+        display.print_summary(console, day.progress)
+        # Not `console.is_terminal`, which FORCE_COLOR turns on for a pipe.
+        if sys.stdout.isatty() and sys.stdin and sys.stdin.isatty() and speed < math.inf:
+            stop = stop_on_signals()
+            console.print("\nThe day is over. The pages stay up until Ctrl-C.")
+            display.print_invitation(console, day.progress)
+            await day.linger(stop, display.GuestLines(console, day.progress.guest_display))
 
 
 def _speed(text: str | None) -> float | None:
@@ -66,9 +98,19 @@ def _speed(text: str | None) -> float | None:
     return speed
 
 
-def _scenario(
+def _generated(config: Config | None, traffic: Traffic | None, seed: int) -> "Scenario":
+    from controller.demo.scenario import workplace
+    from controller.demo.traffic import generated_day
+
+    site = config or workplace()
+    if not site.chargers:
+        site = site.model_copy(update={"chargers": workplace().chargers})
+    return generated_day(site, seed, traffic)
+
+
+def _replayed(
     config: Config | None,
-    log_path: Path | None,
+    log_path: Path,
     day: str | None,
     seed: int,
     columns: Columns,
@@ -77,12 +119,6 @@ def _scenario(
     from controller.demo import scenario
 
     site = config or scenario.workplace()
-    if log_path is None:
-        if day:
-            raise InputError("--day needs a log. Add --sessions LOG.")
-        if not site.chargers:
-            site = site.model_copy(update={"chargers": scenario.workplace().chargers})
-        return scenario.generated_day(site, seed)
     log = load_log(log_path, site, columns, dates)
     tell(log.notes)
     days = sorted({session.arrival.date() for session in log.sessions})

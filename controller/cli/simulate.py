@@ -36,8 +36,11 @@ def simulate(
     arrival_gap: Annotated[float, typer.Option(min=0, help="Seconds between arrivals.")] = 3,
     manual: Annotated[int, typer.Option(min=0, help="Quotes left for you to answer.")] = 1,
     fault: Annotated[str | None, typer.Option(help="A fault for the first charger.")] = None,
+    display: Annotated[
+        bool, typer.Option("--display", help="Give each charger a display, and log what it shows.")
+    ] = False,
     cars: Annotated[
-        str, typer.Option(help="ordinary, slow, one-phase, nearly-full or sleepy.")
+        str, typer.Option(help="ordinary, slow, one-phase, two-phase, nearly-full or sleepy.")
     ] = "ordinary",
     duration: Annotated[float | None, typer.Option(min=0, help="Stop after these seconds.")] = None,
     seed: Seed = 1,
@@ -60,6 +63,7 @@ def simulate(
         arrival_gap_s=arrival_gap,
         manual=manual,
         fault=fault,
+        has_display=display,
         car_kind=cars,
         seed=seed,
     )

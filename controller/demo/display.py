@@ -1,5 +1,6 @@
 """The day in a terminal: a live picture, or plain lines where output is not a terminal."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,16 +12,17 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from controller.demo.day import Progress
-from controller.demo.scenario import Stay
+from controller.demo.progress import Progress
+from controller.demo.scenario import STEP_S, Stay
 from controller.slots import Instant
+from hardware_sim.grid import LINES
 
 _REFRESH_S = 0.1
 _CHART_ROWS = 6
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _STYLES = {"accepted": "green", "declined": "yellow", "refused": "red"}
-# The rows of the picture that are not cars.
-_FRAME_ROWS = _CHART_ROWS + 8
+# The rows of the picture that are not cars, and those of the invitation above it.
+_FRAME_ROWS = _CHART_ROWS + 11
 
 
 @contextmanager
@@ -33,12 +35,39 @@ def live_view(console: Console) -> Iterator[Callable[[Progress], None]]:
 
         def draw(progress: Progress) -> None:
             nonlocal drawn_at
-            is_last = progress.world.now() >= progress.end - 60
+            is_last = progress.world.now() >= progress.scenario.end - STEP_S
             if is_last or time.monotonic() - drawn_at >= _REFRESH_S:
                 drawn_at = time.monotonic()
                 live.update(_picture(progress, console.width, console.height), refresh=True)
 
         yield draw
+
+
+def print_invitation(console: Console, progress: Progress) -> None:
+    """Outside the live picture and never wrapped, so that the addresses can be copied."""
+    lines = [f"Messages:  {progress.subscribe}"]
+    if pages := progress.invitation:
+        lines[:0] = [
+            f"Driver:    {pages.driver_url}  (a car waits for you)",
+            f"Operator:  {pages.operator_url}  (user operator, password {pages.password})",
+        ]
+    for line in lines:
+        console.out(line, highlight=False)
+
+
+class GuestLines:
+    """A line each time that the display of the guest's charger changes."""
+
+    def __init__(self, console: Console, shown: str | None = None) -> None:
+        self._console, self._shown = console, shown
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.guest_display not in (None, self._shown):
+            now = _clock_time(progress, progress.world.now())
+            self._console.out(
+                f"{now}  Your charger shows: {progress.guest_display}", highlight=False
+            )
+        self._shown = progress.guest_display
 
 
 def print_summary(console: Console, progress: Progress) -> None:
@@ -59,17 +88,37 @@ def print_summary(console: Console, progress: Progress) -> None:
     table.add_row("Peak", f"{summary['peak_kw']:.1f} of {site.capacity_kw:g} kW")
     console.print()
     console.print(table)
+    if progress.limits():
+        console.print()
+        console.print(_peaks(progress))
+
+
+def _peaks(progress: Progress) -> Table:
+    table = Table("Peaks", box=None)
+    for title in (*LINES, "Limit", "Power", "Limit"):
+        table.add_column(title, justify="right")
+    for kind, meter in progress.limits():
+        table.add_row(
+            Text("connection, with the building" if kind == "connection" else f"{kind} {meter.id}"),
+            *(f"{amps:.1f} A" for amps in meter.peaks_a),
+            f"{meter.max_current_a:g} A" if meter.max_current_a < math.inf else "",
+            f"{meter.peak_kw:.1f} kW",
+            f"{meter.capacity_kw:g} kW" if meter.capacity_kw < math.inf else "",
+            style="red" if meter.overloads() else "",
+        )
+    return table
 
 
 class _Lines:
     def __init__(self, console: Console) -> None:
         self._console = console
+        self._guest_lines = GuestLines(console)
         self._told = 0
         self._hour: str | None = None
 
     def __call__(self, progress: Progress) -> None:
         now = _clock_time(progress, progress.world.now())
-        lines = [f"Watch it: {progress.subscribe}"] if self._hour is None else []
+        lines = []
         for stay in progress.decided[self._told :]:
             price = _price(stay) and f" for {_price(stay)}"
             lines.append(
@@ -81,6 +130,7 @@ class _Lines:
         self._told, self._hour = len(progress.decided), now[:2]
         for line in lines:
             self._console.out(line, highlight=False)
+        self._guest_lines(progress)
 
 
 def _picture(progress: Progress, width: int, height: int) -> RenderableType:
@@ -91,8 +141,16 @@ def _picture(progress: Progress, width: int, height: int) -> RenderableType:
         f"   peak {progress.world.peak_kw:.1f} kW",
         f"   cars {len(progress.decided)} of {len(progress.scenario.stays)}",
     )
-    hint = Text(f"Watch it: {progress.subscribe}", style="dim")
-    return Group(head, hint, "", _chart(progress, width), "", _cars(progress, height - _FRAME_ROWS))
+    hint = Text(_guest_line(progress), style="dim", no_wrap=True)
+    return Group("", head, hint, _chart(progress, width), "", _cars(progress, height - _FRAME_ROWS))
+
+
+def _guest_line(progress: Progress) -> str:
+    if progress.is_deciding:
+        return "Time is real while you decide."
+    if progress.guest_display:
+        return f"Your charger shows: {progress.guest_display}"
+    return "Time slows while a page is open." if progress.invitation else ""
 
 
 def _chart(progress: Progress, width: int) -> Text:
@@ -101,7 +159,11 @@ def _chart(progress: Progress, width: int) -> Text:
     columns = max(min(width, 100) - len(label) - 3, 12)
     peaks: list[float] = []
     for at, power_kw in progress.load_kw:
-        column = int((at - progress.start) / (progress.end - progress.start) * columns)
+        column = int(
+            (at - progress.scenario.start)
+            / (progress.scenario.end - progress.scenario.start)
+            * columns
+        )
         peaks += [power_kw] * (column + 1 - len(peaks))
         peaks[column] = max(peaks[column], power_kw)
     chart = Text()
@@ -109,7 +171,10 @@ def _chart(progress: Progress, width: int) -> Text:
         eighths = (round((kw / capacity_kw * _CHART_ROWS - row) * 8) for kw in peaks)
         chart.append(f"{label if row == _CHART_ROWS - 1 else '':>{len(label)}} │", "dim")
         chart.append("".join(_EIGHTHS[min(max(part, 0), 8)] for part in eighths) + "\n", "cyan")
-    first, last = _clock_time(progress, progress.start), _clock_time(progress, progress.end)
+    first, last = (
+        _clock_time(progress, progress.scenario.start),
+        _clock_time(progress, progress.scenario.end),
+    )
     chart.append(f"{0:>{len(label)}} └{first}{last:─>{columns - len(first)}}", "dim")
     return chart
 

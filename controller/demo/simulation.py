@@ -2,6 +2,7 @@
 
 import asyncio
 import ssl
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,13 +12,13 @@ from websockets.uri import parse_uri
 
 from controller.config.model import Config, MqttConfig
 from controller.daemon.service import stop_on_signals
-from controller.demo.scenario import charger_spec
+from controller.demo.installation import charger_spec, world_of
 from controller.errors import ChargequoteError, InputError
 from controller.mqtt.client import cancel_all, client_tls, new_client
 from hardware_sim.drivers import Drivers
 from hardware_sim.fleet import CAR_KINDS, Fleet, Traffic
 from hardware_sim.habits import FAULTS, Habits
-from hardware_sim.hardware import ChargerSpec
+from hardware_sim.hardware import ChargerSpec, World
 from ocpp_adapter.commands import MAX_TAG_LENGTH
 
 DEFAULT_CHARGERS = 4
@@ -41,6 +42,7 @@ class Simulation:
     arrival_gap_s: float
     manual: int
     fault: str | None
+    has_display: bool
     car_kind: str
     seed: int
 
@@ -50,7 +52,8 @@ class Simulation:
         except (InvalidURI, ValueError):
             raise InputError(f'--url: "{self.url}" is not like ws://127.0.0.1:9000.') from None
         drivers = self._drivers()
-        fleet = Fleet(self._specs(), self.url, self._traffic(), drivers, self._tls())
+        world = world_of(self.config, time.time) if self.config else World(time.time)
+        fleet = Fleet(world, self._specs(), self.url, self._traffic(), drivers, self._tls())
         stop = stop_on_signals()
         if duration_s is not None:
             asyncio.get_running_loop().call_later(duration_s, stop.set)
@@ -59,11 +62,14 @@ class Simulation:
             await fleet.run(stop)
         finally:
             await cancel_all(listening)
-        log.info("stopped", peak_kw=round(fleet.world.peak_kw, 3))
-        if fleet.world.violations:
-            raise ChargequoteError(
-                "invalid frames arrived:\n" + "\n".join(fleet.world.violations[:10])
-            )
+        for meter in world.circuits.values():
+            peak_a = [round(amps, 2) for amps in meter.peaks_a]
+            log.info("circuit", id=meter.id, peak_kw=round(meter.peak_kw, 3), peak_a=peak_a)
+        for overload in world.overloads():
+            log.warning("overload", peak=overload)
+        log.info("stopped", peak_kw=round(world.peak_kw, 3))
+        if world.violations:
+            raise ChargequoteError("invalid frames arrived:\n" + "\n".join(world.violations[:10]))
         if not fleet.has_connected:
             raise ChargequoteError(
                 f"no charger got in at {self.url}. Check the URL, ids and password."
@@ -86,7 +92,7 @@ class Simulation:
             if self.fault not in FAULTS:
                 raise InputError(f'--fault: "{self.fault}" is not one of {", ".join(FAULTS)}.')
             specs[0] = replace(specs[0], habits=FAULTS[self.fault])
-        return specs
+        return [replace(s, habits=replace(s.habits, has_display=self.has_display)) for s in specs]
 
     def _traffic(self) -> Traffic:
         if self.car_kind not in CAR_KINDS:

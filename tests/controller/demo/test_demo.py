@@ -6,6 +6,7 @@ from rich.console import Console
 from controller.demo import scenario
 from controller.demo.day import play
 from controller.demo.display import live_view, print_summary
+from controller.demo.traffic import generated_day
 from tests.support.logs import logged
 from tests.support.site import make_config
 
@@ -54,7 +55,7 @@ async def test_a_promise_is_judged_by_the_cars_meter(tmp_path):
 
 
 async def test_the_generated_day_binds_and_keeps_every_promise():
-    day = scenario.generated_day(scenario.workplace(), seed=1)
+    day = generated_day(scenario.workplace(), seed=1)
     summary = (await play(day, math.inf, lambda _: None)).summary()
     assert 0.95 * summary["capacity_kw"] < summary["peak_kw"] <= summary["capacity_kw"]
     assert 15 <= summary["accepted"] < summary["sessions"]
