@@ -57,7 +57,8 @@ class PriceUnit:
 
 
 def price_unit(text: str) -> PriceUnit:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z]{3}|[kM]Wh)|(?<=[a-z])(?=Per)", " ", text)
+    joined = re.sub(r"(?i)\b([km]) wh\b", r"\1Wh", text)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z]{3}|[kKM]Wh|Kwh|Mwh|Per)", " ", joined)
     energy = _ENERGY.search(spaced)
     kwh = energy and (1000.0 if energy[1].lower() == "m" else 1.0)
     known = [_MONEY[word] for word in _money_words(spaced.lower())]

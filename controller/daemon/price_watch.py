@@ -122,4 +122,9 @@ def _read(config: Config, version: FileVersion) -> _Reading:
         file = read_price_file(config)
     except InputError as error:
         return _Reading(version, PriceFile(), problem=str(error))
+    except Exception as error:
+        # Whatever a file does to a parser, the daemon has a fuse to guard.
+        log.exception("the price file's reader failed")
+        problem = f"{version.path}: cannot read it ({type(error).__name__}). Export it again."
+        return _Reading(version, PriceFile(), problem=problem)
     return _Reading(version, file, bool(version.path and ends_mid_line(version.path)))

@@ -39,9 +39,7 @@ def read_prices(
         before, number, after = amount.groups() if amount else ("", "", "")
         own_unit = re.sub("[-+]", "", before, count=1) + after
         try:
-            if not number or (
-                own_unit and ("-" in own_unit or price_unit(own_unit) == PriceUnit())
-            ):
+            if not number or (own_unit and not _is_unit(own_unit)):
                 raise ValueError(f'"{text[:40]}" is not a price')
             value = cells.quantity("-" * ("-" in before) + number, mark)
         except ValueError as error:
@@ -52,6 +50,11 @@ def read_prices(
             raise RowError(index, f'"{text[:40]}" is too large for a price. Correct it')
         prices.append(price)
     return prices, list(units)
+
+
+def _is_unit(text: str) -> bool:
+    """Brackets or a second minus would be a sign, which must not be dropped with the unit."""
+    return not re.search("[-()]", text) and price_unit(text) != PriceUnit()
 
 
 def _unit(config: Config, layout: Layout, title: str, beside: tuple[str, ...]) -> PriceUnit:

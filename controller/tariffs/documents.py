@@ -17,6 +17,7 @@ Record = dict[str, Any]
 
 # Nord Pool's lists of prices stand beside its lists of daily and peak averages.
 _ENTRY_LISTS = ("multiAreaEntries", "multiIndexEntries")
+_CONTRACTS = {"A01": "day-ahead", "A07": "intraday"}
 _INHERITED = ("currency", "unit")
 
 
@@ -69,10 +70,11 @@ def _xml_records(path: Path, text: str) -> list[Record]:
         raise InputError(f'{path}: it holds no prices, but "{reason[:200]}". Export it again.')
     records: list[Record] = []
     for number, series in enumerate(root.iterfind("{*}TimeSeries"), start=1):
+        contract = _text(series, "contract_MarketAgreement.type")
         labels = {
             "area": _text(series, "in_Domain.mRID"),
             "sequence": _text(series, "classificationSequence_AttributeInstanceComponent.position"),
-            "contract": _text(series, "contract_MarketAgreement.type"),
+            "contract": _CONTRACTS.get(contract, contract),
             "currency": _text(series, "currency_Unit.name"),
             "unit": _text(series, "price_Measure_Unit.name"),
         }

@@ -144,6 +144,8 @@ class _Reader:
                 f"it has the repeated hour of {', '.join(days)} only once, so both passes of that "
                 "hour get the same prices"
             )
+        if "Sequence 2" in self._series.name and not self._config.tariff.column:
+            self._warnings.append("it has only Sequence 2, which is not the main auction")
         typical = statistics.median(row.price_per_kwh for row in rows)
         if typical > self._config.pricing.max_value_per_kwh:
             self._warnings.append(

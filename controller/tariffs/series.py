@@ -38,7 +38,7 @@ def choose(layout: Layout, rows: list[Row], wanted: Sequence[str]) -> Series:
         if at != layout.sequence:
             return text
         # Sequence 1 is the coupled European auction, which is the only one in most zones.
-        return f"Sequence {next(iter(re.findall(r'[0-9]+', text)), 1)}"
+        return f"Sequence {next(iter(re.findall('[0-9]+$', text)), 1)}"
 
     def values(at: int) -> list[str]:
         return list(dict.fromkeys(filter(None, (label(index, at) for index in kept))))
@@ -69,6 +69,7 @@ def choose(layout: Layout, rows: list[Row], wanted: Sequence[str]) -> Series:
     if layout.sequence is not None and "Sequence 1" in values(layout.sequence):
         kept = [index for index in kept if label(index, layout.sequence) == "Sequence 1"]
     for at in layout.labels:
+        kept = [index for index in kept if label(index, at).lower() != "intraday"] or kept
         if len(found := values(at)) > 1:
             raise InputError(
                 f'it has prices for each of {len(found)} values of "{layout.titles[at]}". '

@@ -152,11 +152,12 @@ def test_a_price_in_the_skipped_hour_is_left_out_where_the_zone_is_sure(tmp_path
     assert "line 3 is left out" in file.warnings[0]
 
 
-def series(points, sequence="", curve="A03", resolution="PT15M"):
+def series(points, sequence="", curve="A03", resolution="PT15M", contract="A01"):
     tag = "classificationSequence_AttributeInstanceComponent.position"
     return (
         "<TimeSeries><currency_Unit.name>EUR</currency_Unit.name>"
         f"<price_Measure_Unit.name>MWH</price_Measure_Unit.name><{tag}>{sequence}</{tag}>"
+        f"<contract_MarketAgreement.type>{contract}</contract_MarketAgreement.type>"
         f"<curveType>{curve}</curveType><Period><timeInterval><start>2030-01-07T23:00Z</start>"
         f"<end>2030-01-08T00:00Z</end></timeInterval><resolution>{resolution}</resolution>"
         + "".join(
@@ -176,6 +177,13 @@ def test_entsoe_xml_repeats_a_left_out_position_only_in_a_curve_of_blocks(tmp_pa
     assert [row[2] for row in in_utc(read(tmp_path, both))] == [0.01, 0.01, -0.03, -0.03]
     points = publication(series({1: 10, 3: 30}, curve="A01"))
     assert in_utc(read(tmp_path, points)) == [("01-07 23:00", 15, 0.01), ("01-07 23:30", 15, 0.03)]
+
+
+def test_other_auctions_are_passed_over_or_else_named_in_a_warning(tmp_path):
+    file = read(tmp_path, publication(series({1: 99}, contract="A07"), series({1: 10})))
+    assert ({row.price_per_kwh for row in file.rows}, file.warnings) == ({0.01}, [])
+    file = read(tmp_path, publication(series({1: 10}, sequence=2)))
+    assert "only Sequence 2" in file.warnings[0]
 
 
 def test_two_resolutions_of_one_hour_need_a_choice(tmp_path):
