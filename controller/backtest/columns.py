@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from datetime import UTC
 from enum import Enum, auto
 
 from controller.textfile import cells
@@ -132,11 +131,6 @@ def _kind(table: Table, at: int) -> _Kind:
 def _cell_kind(cell: str) -> _Kind:
     if cells.is_time_alone(cell):
         return _Kind.TIME
-    for order in (cells.DateOrder.DAY_FIRST, cells.DateOrder.MONTH_FIRST):
-        for clock in (None, "00:00"):
-            try:
-                moment = cells.moment(cell, UTC, order, clock)
-            except ValueError:
-                continue
-            return _Kind.MOMENT if moment.hour or moment.minute else _Kind.DATE
+    if moment := cells.any_moment(cell):
+        return _Kind.MOMENT if moment.hour or moment.minute else _Kind.DATE
     return _Kind.OTHER

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC
 from enum import Enum, auto
 
 from controller.config.price_unit import price_unit
@@ -20,7 +19,8 @@ _LABEL = re.compile(
     r"(price |map |bidding )?(area|zone|region)( (display )?name| (type )?code)?"
     r"|map code|payment method|contract( type)?"
 )
-_RANGE = re.compile(r" (?:-|\u2013|to|bis) |(?<=:\d\d)[-\u2013](?=\d\d:\d\d$)|(?<=Z)/")
+# After a date, "10:00-11:00" is a time and its offset from UTC, so there a range needs spaces.
+_RANGE = re.compile(r" (?:-|\u2013|to|bis) |\u2013|(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-|(?<=Z)/")
 _SAMPLE_CELLS = 20
 
 
@@ -163,12 +163,6 @@ def _kind(text: str, *, numbers_count: bool) -> Kind | None:
         return Kind.TIME
     if not numbers_count and re.fullmatch(r"[\d]+([.,]\d+)?", text):
         return None
-    for order in (cells.DateOrder.DAY_FIRST, cells.DateOrder.MONTH_FIRST):
-        for clock in (None, "00:00"):
-            try:
-                moment = cells.moment(text, UTC, order, clock)
-            except ValueError:
-                continue
-            # A workbook gives each date a time, which is midnight.
-            return Kind.MOMENT if moment.hour or moment.minute else Kind.DATE
-    return None
+    moment = cells.any_moment(text)
+    # A workbook gives each date a time, which is midnight.
+    return moment and (Kind.MOMENT if moment.hour or moment.minute else Kind.DATE)

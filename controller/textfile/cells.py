@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from enum import StrEnum
 from functools import lru_cache
@@ -62,6 +63,15 @@ def moment(cell: str, zone: tzinfo, order: DateOrder, clock: str | None = None) 
         text = f"{cell} {clock or ''}".strip()[:40]
         raise ValueError(f'"{text}" is not a date and time such as 2030-01-07 17:00') from None
     return datetime.combine(day, of_day, of_day.tzinfo or zone)
+
+
+def any_moment(cell: str) -> datetime | None:
+    """Some reading of it, to tell what a column holds. A date alone is its midnight."""
+    for order in (DateOrder.DAY_FIRST, DateOrder.MONTH_FIRST):
+        for clock in (None, "00:00"):
+            with suppress(ValueError):
+                return moment(cell, UTC, order, clock)
+    return None
 
 
 def _parse(cell: str, order: DateOrder, zone: tzinfo) -> tuple[date, time | None]:

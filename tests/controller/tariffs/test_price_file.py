@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from controller.errors import InputError
 from tests.support.price_files import in_utc, lines, read
-from tests.support.site import make_config
+from tests.support.site import HOUR, T0, make_config
 
 HEAD = "start,end,price_per_kwh"
 FIRST = "2030-01-07T10:00+01:00,2030-01-07T11:00+01:00"
@@ -41,6 +41,18 @@ ENTRIES = [
 )
 def test_the_simple_form_as_people_save_it(tmp_path, content):
     assert in_utc(read(tmp_path, content)) == ROWS
+
+
+@pytest.mark.parametrize(
+    "zone", ["UTC", "America/Los_Angeles", "America/St_Johns", "Asia/Kathmandu"]
+)
+@pytest.mark.parametrize(
+    "form", ["%FT%T%:z", "%FT%R%:z", "%F %T%z", "%FT%T.000%:z", "%F %R %:z", "%Y%m%dT%H%M%S%z"]
+)
+def test_an_offset_is_read_as_one_on_both_sides_of_utc(tmp_path, zone, form):
+    moments = [datetime.fromtimestamp(T0 + n * HOUR, ZoneInfo(zone)) for n in (-1, 0, 1)]
+    a, b, c = (m.strftime(form.replace("%:z", m.isoformat()[-6:])) for m in moments)
+    assert in_utc(read(tmp_path, lines(HEAD, f"{a},{b},0.125", f"{b},{c},-0.05"))) == ROWS
 
 
 @pytest.mark.parametrize(
