@@ -181,15 +181,16 @@ class Desk:
 
     def _entitled(self, session: Session, waiting: dict[str, Acceptance]) -> str | None:
         """The one browser whose car this is. If two say so, both are asked again."""
+        tied = [owner for owner, entry in waiting.items() if entry.step is not Step.NEEDS_CAR]
         if session.owner or _driver_has_spoken(session):
-            return session.owner if session.owner in waiting else None
+            return session.owner if session.owner in tied else None
         tag = (session.tag or "").upper()
         is_listed = tag in self._controls.station.site.drivers and self._is_open(session)
         try:
             by_card = [owner for owner in waiting if is_listed and tag in self.known_tags(owner)]
         except ChargequoteError:
             by_card = []
-        owners = by_card or [o for o, entry in waiting.items() if entry.step is not Step.NEEDS_CAR]
+        owners = by_card or tied
         return owners[0] if len(owners) == 1 else None
 
     def _bind_waiting(self, connector: Connector, owner: str, acceptance: Acceptance) -> None:
@@ -202,7 +203,10 @@ class Desk:
                 commit(self._controls)
 
     def _bind(self, connector: Connector, owner: str, request: Request, price: Decimal) -> bool:
-        controls = self._controls
+        controls, session = self._controls, connector.session
+        # The car may have left before the start arrived, and 2.0.1 may begin without one.
+        if session and session.tag == remote_tag(owner) and not _has_car(connector):
+            raise CommandError("no car is plugged in")
         is_bound = controls.station.accept_estimate(
             controls.now(), connector, request, price, owner
         )

@@ -60,7 +60,9 @@ class DriverPages:
         self._directory, self._turns = directory, turns
         self._looks = RateLimit(monotonic, burst=120, per_s=4)
         self._estimates = RateLimit(monotonic, burst=40, per_s=1)
-        self._site_estimates = RateLimit(monotonic, burst=200, per_s=10)
+        # So that one link, from however many addresses, cannot use up the site's.
+        self._link_estimates = RateLimit(monotonic, burst=100, per_s=3)
+        self._site_estimates = RateLimit(monotonic, burst=300, per_s=15)
         self._changes = RateLimit(monotonic, burst=10, per_s=0.1)
 
     def routes(self) -> list[web.RouteDef]:
@@ -90,6 +92,7 @@ class DriverPages:
     async def _estimate(self, request: web.Request) -> web.Response:
         wanted = self._request(await guards.read_body(request, Need))
         visitor = self._admit(request, self._estimates)
+        self._link_estimates.take(request.match_info["link"])
         self._site_estimates.take(None)
         view = await offer_view(
             self._controls,

@@ -141,6 +141,31 @@ async def test_a_remote_start_needs_no_card(make_site, scan, version):
     assert car.received_kwh == pytest.approx(7, abs=0.2)
 
 
+async def test_a_remote_start_whose_car_has_left_books_nothing(make_site, scan):
+    site = await make_site({"remote_start": True}, simulated=(), defaults=STANDING)
+    phone, charger = await scan(site), await site.script("A", "2.0.1")
+
+    async def report(status):
+        place = {"timestamp": at(0), "evseId": 1, "connectorId": 1}
+        await charger.call("StatusNotification", place | {"connectorStatus": status})
+
+    await report("Occupied")
+    await phone.accept()
+    await report("Available")
+    start = dict(charger.calls)["RequestStartTransaction"]
+    event = {"eventType": "Started", "timestamp": at(0), "seqNo": 0, "evse": {"id": 1}}
+    event |= {"idToken": start["idToken"], "transactionInfo": {"transactionId": "t"}}
+    await charger.call("TransactionEvent", event)
+    await settle(site)
+    assert "no car" in (await phone.accept(status=409))["error"]
+    assert booked_kw(site) == 0
+    # The next car is not bound by the old tap either.
+    await report("Occupied")
+    await settle(site)
+    assert booked_kw(site) == 0
+    assert (await phone.accept())["session"]["state"] == "accepted"
+
+
 async def test_no_remote_start_is_sent_unless_the_site_allows_it(site, scan):
     phone = await scan(site)
     await plug_in(site, tag=None)
@@ -282,11 +307,18 @@ async def test_a_flood_is_refused_and_leaves_the_owner_in_control(site, scan):
     await other.json("/stop", {}, 409)
 
 
-async def test_estimates_are_limited(site, scan):
+async def test_estimates_are_limited_by_address_and_by_link(make_site, scan):
+    site = await make_site({"behind_proxy": True})
     phone = await scan(site)
     need = {"energy_kwh": 1, "departure": at(12)}
     statuses = [(await phone.send("/estimate", need)).status for _ in range(41)]
     assert statuses == [200] * 40 + [429]
+
+    def from_afar(sender, number):
+        return sender.send("/estimate", need, headers={"X-Forwarded-For": f"192.0.2.{number}"})
+
+    assert [(await from_afar(phone, n)).status for n in range(61)] == [200] * 60 + [429]
+    assert (await from_afar(await scan(site, "B"), 1)).status == 200
 
 
 @pytest.mark.parametrize(
