@@ -15,6 +15,7 @@ from controller.station.connector import Connector
 from controller.station.effects import Json, Order
 from controller.station.session import Refusal
 from controller.station.station import Station
+from controller.tariffs import PriceRow
 from ocpp_adapter.commands import Outcome
 
 _NOT_STORED = "the gateway cannot write to its disk, so this is not confirmed"
@@ -74,8 +75,7 @@ def carry_out(controls: Controls, topic: CommandTopic, fields: Json) -> Json | A
         found = station.preview(now, asked.as_request(), asked.max_rate_kw)
         return _refused(station, found) if isinstance(found, Refusal) else _success(found)
     if topic == payloads.PRICES:
-        station.push_prices(now, payloads.validate(payloads.PricesPayload, fields).as_rows())
-        return _success({}) if controls.commit() else failure(_NOT_KEPT)
+        return push_prices(controls, payloads.price_rows(fields))
     if topic.charger is None:
         raise CommandError("unknown command; the site takes limit, meter, preview and prices")
     connector = station.connector(topic.charger, topic.connector)
@@ -103,6 +103,11 @@ def carry_out(controls: Controls, topic: CommandTopic, fields: Json) -> Json | A
 def set_limit(controls: Controls, fields: Json) -> Json:
     limit = payloads.validate(payloads.LimitPayload, fields)
     controls.station.set_limit(controls.now(), limit.kw, limit.until)
+    return _success({}) if controls.commit() else failure(_NOT_KEPT)
+
+
+def push_prices(controls: Controls, rows: list[PriceRow]) -> Json:
+    controls.station.push_prices(controls.now(), rows)
     return _success({}) if controls.commit() else failure(_NOT_KEPT)
 
 

@@ -38,7 +38,11 @@ class Inbox:
     async def run(self) -> None:
         try:
             while True:
-                self._carry_out(*await self._waiting.get())
+                topic, data = await self._waiting.get()
+                if topic == payloads.PRICES:
+                    await self._take_prices(data)
+                else:
+                    self._carry_out(topic, data)
                 await asyncio.sleep(0)
         finally:
             await cancel_all(set(self._relays))
@@ -51,6 +55,15 @@ class Inbox:
             return False
         self._credit -= cost
         return True
+
+    async def _take_prices(self, data: bytes) -> None:
+        with commands.Attempt() as attempt:
+            # A month of them takes longer to read than chargers should wait.
+            rows = await asyncio.to_thread(
+                lambda: payloads.price_rows(attempt.open(payloads.PRICES, data))
+            )
+            attempt.reply = commands.push_prices(self._controls, rows)
+        self._answer(payloads.PRICES, attempt.id, attempt.reply)
 
     def _carry_out(self, topic: CommandTopic, data: bytes) -> None:
         with commands.Attempt() as attempt:

@@ -28,6 +28,10 @@ def batches(items: Iterable[T]) -> Iterator[list[T]]:
         yield batch
 
 
+def _ignore(*_: object) -> None:
+    pass
+
+
 class Outgoing(NamedTuple):
     topic: str
     payload: str
@@ -76,10 +80,10 @@ class Link(aiomqtt.Client):
 
     async def send(self, messages: list[Outgoing]) -> None:
         """Publish in order at QoS 1, all at once, and return when all is acknowledged."""
-        acknowledgements = [self._start(message) for message in messages]
-        if not acknowledgements:
+        if not messages:
             await asyncio.sleep(0)  # A caller's loop must not hold the event loop.
             return
+        acknowledgements = self._write(messages)
         try:
             async with asyncio.timeout(self.timeout):
                 for acknowledgement in reversed(acknowledgements):
@@ -90,6 +94,19 @@ class Link(aiomqtt.Client):
     async def broken(self) -> None:
         """Raises MqttError when the connection ends. No message ever reaches aiomqtt's queue."""
         await anext(self.messages)
+
+    def _write(self, messages: list[Outgoing]) -> list[asyncio.Future[None]]:
+        """Now, which saves two turns of the event loop. The rest of a full socket goes later."""
+        client = self._client
+        write_later, client.on_socket_register_write = client.on_socket_register_write, _ignore
+        try:
+            acknowledgements = [self._start(message) for message in messages]
+            client.loop_write()
+        finally:
+            client.on_socket_register_write = write_later
+        if client.want_write() and write_later and (socket := client.socket()):
+            write_later(client, None, socket)
+        return acknowledgements
 
     def _start(self, message: Outgoing) -> asyncio.Future[None]:
         sent = self._client.publish(message.topic, message.payload, 1, message.retain)

@@ -120,9 +120,6 @@ class PriceEntry(Payload):
 class PricesPayload(Payload):
     prices: Annotated[list[PriceEntry], Field(max_length=MAX_PRICES, fail_fast=True)]
 
-    def as_rows(self) -> list[PriceRow]:
-        return [PriceRow(entry.start, entry.end, entry.price_per_kwh) for entry in self.prices]
-
 
 P = TypeVar("P", bound=Payload)
 
@@ -175,6 +172,11 @@ def validate(shape: type[P], fields: Json) -> P:
     except ValidationError as error:
         problems = [_explain(shape, problem) for problem in error.errors()[:_MAX_PROBLEMS]]
         raise CommandError("; ".join(problems)) from None
+
+
+def price_rows(fields: Json) -> list[PriceRow]:
+    entries = validate(PricesPayload, fields).prices
+    return [PriceRow(entry.start, entry.end, entry.price_per_kwh) for entry in entries]
 
 
 def _explain(shape: type[Payload], problem: ErrorDetails) -> str:

@@ -8,10 +8,9 @@ import asyncio
 import json
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from itertools import islice
 
-from controller.mqtt.link import Link, Outgoing, batches
+from controller.mqtt.link import BATCH, Link, Outgoing, batches
 from controller.mqtt.topics import Place, Topics, place_of
 from controller.station import views
 from controller.station.connector import Connector
@@ -20,9 +19,9 @@ from controller.station.site import Site
 from controller.station.station import Station
 
 MAX_WAITING = 5000
-READINGS_EVERY_S = 1.0
+# With room for the way to the broker, since `utilization` is due within a second.
+READINGS_EVERY_S = 0.8
 SITE_VIEWS_EVERY_S = 0.25
-MEASURED_SITE_EVERY_S = 0.8
 
 
 class Publisher:
@@ -46,7 +45,8 @@ class Publisher:
         """The hash of what the broker holds, by topic."""
         self._slot = self._site.ledger.first_slot
         self._news, self._readings = asyncio.Event(), asyncio.Event()
-        self._site_news, self._replanned = asyncio.Event(), asyncio.Event()
+        self._site_news = asyncio.Event()
+        self._utilization: Json = {}
         self._is_finishing = False
 
     @property
@@ -61,25 +61,20 @@ class Publisher:
                 self._outlines[connector] = outline
                 self._changed[connector] = None
                 self._news.set()
-                self._site_changed()
+                self._site_news.set()
             else:
                 self._metered[connector] = None
                 self._readings.set()
-                self._site_news.set()
         for event in effects.events:
             self._events.append(event)
             place = (event.get("charger", ""), event.get("connector") or 0)
             if event["type"] == "ended" and self._connector(place):
                 self._ended[place] = event["session"]
             self._hurry(place)
-            self._site_changed()
+            self._site_news.set()
         if effects.supply_changed or self._slot != site.ledger.first_slot:
             self._slot = site.ledger.first_slot
-            self._site_changed()
-
-    def _site_changed(self) -> None:
-        self._site_news.set()
-        self._replanned.set()
+            self._site_news.set()
 
     def reply(self, reply: Json, about: Place | None = None, *, to_grid: bool = False) -> None:
         (self._grid_replies if to_grid else self._replies).append(reply)
@@ -91,7 +86,7 @@ class Publisher:
         self._outlines = {c: _outline(self._site, c) for c in self._site.connectors}
         self._changed = dict.fromkeys(self._site.connectors)
         self._news.set()
-        self._site_changed()
+        self._site_news.set()
 
     def finish(self) -> None:
         """`publish_news` sends what is left, and returns."""
@@ -115,36 +110,44 @@ class Publisher:
                 return
 
     async def publish_readings(self, link: Link) -> None:
+        """In rounds, since waking up for a publish costs more than a second publish does."""
+        credit = 0.0
         while True:
             await self._readings.wait()
-            mqtt = self._site.config.mqtt
-            longest_waiting = list(islice(self._metered, mqtt.power_updates_per_s if mqtt else 0))
-            await self._send_states(link, longest_waiting)
-            if not self._metered:
-                self._readings.clear()
+            self._readings.clear()
+            site = self._site
+            per_s = site.config.mqtt.power_updates_per_s if site.config.mqtt else 0
+            credit = credit % 1 + per_s * READINGS_EVERY_S
+            longest_waiting = list(islice(self._metered, int(credit)))
+            await link.send(self._measured() + self._states(longest_waiting[:BATCH]))
+            await self._send_states(link, longest_waiting[BATCH:])
+            if self._metered:
+                self._readings.set()
             await asyncio.sleep(READINGS_EVERY_S)
 
     async def publish_site(self, link: Link) -> None:
-        utilization: Json = {}
         while True:
             await self._site_news.wait()
             self._site_news.clear()
-            site, plan = self._site, []
-            if self._replanned.is_set() or not utilization:
-                self._replanned.clear()
-                utilization = views.utilization_view(site)
-                plan = self._if_new(self._topics["plan"], views.plan_view(site))
-            else:
-                # The whole view costs as much as a hundred readings at a large site.
-                measured_kw = sum([connector.power_kw for connector in site.connectors])
-                utilization |= {"time": site.iso(site.now), "measured_kw": round(measured_kw, 3)}
-            # It is news once a slot, even if nothing in it but the time is.
-            essence = json.dumps(utilization | {"time": self._slot})
-            await link.send(self._if_new(self._topics["utilization"], utilization, essence) + plan)
+            utilization = self._utilization_if_new(views.utilization_view(self._site))
+            plan = self._if_new(self._topics["plan"], views.plan_view(self._site))
+            await link.send(utilization + plan)
             await asyncio.sleep(SITE_VIEWS_EVERY_S)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(MEASURED_SITE_EVERY_S - SITE_VIEWS_EVERY_S):
-                    await self._replanned.wait()
+
+    def _measured(self) -> list[Outgoing]:
+        """The last utilization with a new sum. The whole view costs a hundred readings."""
+        site = self._site
+        if self._site_news.is_set() or not self._utilization:
+            return []
+        measured_kw = round(sum([connector.power_kw for connector in site.connectors]), 3)
+        news = {"time": site.iso(site.now), "measured_kw": measured_kw}
+        return self._utilization_if_new(self._utilization | news)
+
+    def _utilization_if_new(self, view: Json) -> list[Outgoing]:
+        self._utilization = view
+        # It is news once a slot, even if nothing in it but the time is.
+        essence = json.dumps(view | {"time": self._slot})
+        return self._if_new(self._topics["utilization"], view, essence)
 
     def _connector(self, place: Place) -> Connector | None:
         charger = self._site.chargers.get(place[0])
@@ -157,9 +160,12 @@ class Publisher:
 
     async def _send_states(self, link: Link, connectors: Iterable[Connector]) -> None:
         for batch in batches(connectors):
-            await link.send([message for connector in batch for message in self._states(connector)])
+            await link.send(self._states(batch))
 
-    def _states(self, connector: Connector) -> Iterator[Outgoing]:
+    def _states(self, connectors: list[Connector]) -> list[Outgoing]:
+        return [message for connector in connectors for message in self._state(connector)]
+
+    def _state(self, connector: Connector) -> Iterator[Outgoing]:
         self._metered.pop(connector, None)
         place = place_of(connector)
         if self._connector(place) is not connector:

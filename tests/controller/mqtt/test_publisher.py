@@ -1,7 +1,9 @@
 import asyncio
+import socket
 
 import pytest
 
+from controller.config.mqtt import MqttConfig
 from controller.mqtt import link, publisher
 from ocpp_adapter.events import Connected, Reading, Stage, Status, StatusChanged, TransactionReport
 from tests.support.brokers import Mosquitto, watching
@@ -30,7 +32,7 @@ def powers(watcher):
 
 @pytest.fixture
 async def rig(mosquitto, make_site):
-    return await make_site(mosquitto, {"power_updates_per_s": 5}, chargers=NAMES)
+    return await make_site(mosquitto, {"power_updates_per_s": 100}, chargers=NAMES)
 
 
 @pytest.fixture
@@ -41,11 +43,14 @@ async def phone(mosquitto, rig):
 
 
 async def test_readings_wait_their_turn_and_nothing_else_does(rig, phone, monkeypatch):
+    # One round, with a quota of 5.
     monkeypatch.setattr(publisher, "READINGS_EVERY_S", 3600)
+    site = rig.gateway.station.site
+    site.config = site.config.changed("mqtt", power_updates_per_s=5.5 / 3600)
     for power_kw in (0.1, 0.2):
         for name in NAMES:
             read_power(rig, name, power_kw)
-    await phone.until("utilization", lambda site: site["measured_kw"] == 2.4)
+    await phone.until("utilization", lambda view: view["measured_kw"] == 2.4)
     for name in NAMES:
         read_power(rig, name, 0.3)
     rig.gateway.core.handle("C7", StatusChanged(connector=1, status=Status.CHARGING, time=None))
@@ -58,7 +63,7 @@ async def test_readings_wait_their_turn_and_nothing_else_does(rig, phone, monkey
 
 
 async def test_a_talkative_charger_does_not_keep_the_others_waiting(rig, phone, monkeypatch):
-    monkeypatch.setattr(publisher, "READINGS_EVERY_S", 0.01)
+    monkeypatch.setattr(publisher, "READINGS_EVERY_S", 0.05)
     for name in NAMES:
         read_power(rig, name, 0.1)
     count = 0
@@ -121,3 +126,13 @@ async def test_a_reload_moves_the_site_to_another_broker(mosquitto, rig, phone, 
             assert (await moved.command("limit", kw=5))["ok"]
     finally:
         await other.stop()
+
+
+async def test_more_than_the_socket_takes_at_once_arrives_whole(mosquitto):
+    config = MqttConfig(port=mosquitto.port)
+    async with watching(mosquitto.port) as phone, link.Link(config, None, "big", print) as sender:
+        sender._client.socket().setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+        payloads = [letter * 400_000 for letter in "abc"]
+        for _ in range(2):
+            await sender.send([link.Outgoing(f"{phone.root}big", text) for text in payloads])
+        await phone.when(lambda: phone.all("big") == payloads * 2)
