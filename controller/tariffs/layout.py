@@ -163,6 +163,7 @@ def _kind(text: str, *, numbers_count: bool) -> Kind | None:
         return Kind.TIME
     if not numbers_count and re.fullmatch(r"[\d]+([.,]\d+)?", text):
         return None
-    moment = cells.any_moment(text)
+    if (moment := cells.any_moment(text)) is None:
+        return None
     # A workbook gives each date a time, which is midnight.
-    return moment and (Kind.MOMENT if moment.hour or moment.minute else Kind.DATE)
+    return Kind.MOMENT if moment.hour or moment.minute else Kind.DATE
