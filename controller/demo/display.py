@@ -99,7 +99,7 @@ def _peaks(progress: Progress) -> Table:
         table.add_column(title, justify="right")
     for kind, meter in progress.limits():
         table.add_row(
-            Text("connection, with the building" if kind == "connection" else f"{kind} {meter.id}"),
+            Text("grid connection" if kind == "connection" else f"{kind} {meter.id}"),
             *(f"{amps:.1f} A" for amps in meter.peaks_a),
             f"{meter.max_current_a:g} A" if meter.max_current_a < math.inf else "",
             f"{meter.peak_kw:.1f} kW",

@@ -17,6 +17,8 @@ from hardware_sim.habits import Habits
 _PLAIN = {
     "password": SecretStr("demo"),
     "connectors": 1,
+    "supply_current_a": None,
+    "supply_kw": None,
     "fallback_current_a": 0,
     "can_pause": True,
     "smart_charging": True,

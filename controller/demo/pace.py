@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 from controller.slots import Instant
 
-WATCHING_SPEED = 120
+WATCHING_SPEED = 300
 WATCHES_FOR_S = 10
-DECIDES_FOR_S = 60
+# An open form asks for a new price each minute, which must be soon enough to renew this.
+DECIDES_FOR_S = 75
 _LOOK_EVERY_S = 0.1
 
 

@@ -99,6 +99,7 @@ def replayed_day(config: Config, sessions: list[LoggedSession], seed: int) -> Sc
             departure=departure,
             energy_kwh=session.energy_kwh,
             value=drawn if session.value is None else session.value,
+            tag=f"SIM{len(stays) + 1:05}",
         )
         stays.append(Stay(entry.id, 1, visit))
     config = config.model_copy(update={"chargers": tuple(entries)})

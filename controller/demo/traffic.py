@@ -134,6 +134,7 @@ def generated_day(config: Config, seed: int, traffic: str | None = None) -> Scen
             departure=max(min(on_the_dial, latest), arrival + TURNAROUND_S),
             energy_kwh=energy_kwh,
             value=energy_kwh * value_per_kwh(rng, config, stay_hours),
+            tag=f"SIM{len(stays) + 1:05}",
         )
         if pattern.pays_any_price:
             visit.value = math.inf
