@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import control, meter_values, month, quote, small_site
+from tests.benchmarks import control, meter_values, month, quote, small_site, web_pages
 from tests.benchmarks.harness.run import Run
 
 BENCHMARKS = {
@@ -19,6 +19,7 @@ BENCHMARKS = {
     "quote": quote.measure,
     "month": month.measure,
     "small": small_site.measure,
+    "web": web_pages.measure,
 }
 
 

@@ -25,21 +25,24 @@ class Subject:
     operator: Operator | None = None
 
     async def catch_up(self):
-        """Have the daemon store and publish all that it has put off, and check that it did."""
+        """Have the daemon store the readings that it has put off, and publish their total."""
         if self.operator is None:
             return
         first = self.fleet.chargers[0]
         # An alarm is stored at once, and every reading that waits is stored with it.
         await first.report_status("Faulted")
         await first.report_status()
-        await self.operator.hears_readings_of(self.fleet.chargers[1:])
+        await first.sample()
+        await self.operator.hears_total_of(self.fleet.chargers)
 
-    def check_stored(self):
+    async def check_nothing_was_lost(self):
         sessions = stored_sessions(self.server.folder / "state")
-        stored = {
-            session.charger: round(session.meter.register_kwh * 1000) for session, _ in sessions
-        }
-        assert stored == {c.name: round(c.register_wh) for c in self.fleet.chargers}
+        stored = {s.charger: round(s.meter.register_kwh * 1000) for s, _ in sessions}
+        for charger in self.fleet.chargers[1:]:
+            assert stored[charger.name] == round(charger.register_wh), charger.name
+        # States that differ only in power go out at a fixed rate, and the rest at a stop.
+        self.server.process.terminate()
+        await self.operator.hears_readings_of(self.fleet.chargers)
 
     async def flat_out_us(self):
         await self.fleet.sample_flat_out(WARM_UP_MESSAGES)
@@ -79,14 +82,14 @@ async def measure(run: Run):
         costs = await asyncio.gather(*(subject.real_time_us() for subject in subjects.values()))
         _report(run, "every 30 s", dict(zip(subjects, costs, strict=True)))
         for count in run.sizes:
-            subjects[count, OURS].check_stored()
+            await subjects[count, OURS].check_nothing_was_lost()
 
 
 async def _ours(run, stack, count):
     mqtt_port = await stack.enter_async_context(servers.broker(run))
     folder = run.subfolder(f"{OURS}-{count}")
     server = await stack.enter_async_context(servers.daemon(run, folder, count, mqtt_port))
-    listener = await stack.enter_async_context(operator(mqtt_port, "chargers/+/+/state"))
+    listener = await stack.enter_async_context(operator(mqtt_port, "chargers/+/+/state", "utilization"))
     fleet = Fleet(count, ["1.6"])
     await fleet.come_online(server.port)
     await fleet.start_sessions()

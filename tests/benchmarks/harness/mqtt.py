@@ -25,6 +25,16 @@ class Operator:
         async for message in self._client.messages:
             self.latest[message.topic.value.removeprefix(_ROOT)] = message.payload
 
+    async def hears_total_of(self, chargers):
+        """Wait until the site's measured power is the sum of their last readings."""
+        total_kw = sum(charger.power_w for charger in chargers) / 1000
+
+        def is_current():
+            measured_kw = json.loads(self.latest.get("utilization", "{}")).get("measured_kw", -1)
+            return abs(measured_kw - total_kw) < 0.002
+
+        await until(is_current, "the site's measured power", 20)
+
     async def hears_readings_of(self, chargers):
         """Wait until the state topic of each shows its last reading."""
         for charger in chargers:
