@@ -176,6 +176,7 @@ class CentralSystem:
         return CountingSocket
 
     async def _admit(self, socket: ServerConnection, request: Request) -> Response | None:
+        await self._turns.wait()
         name = admission.charger_id(request.path)
         key = (cast(Socket, socket).address, name if name in self._chargers else "")
         braking = self._throttle.is_braking(key)
@@ -225,12 +226,16 @@ class CentralSystem:
         if charger is None:
             return
         assert socket.request is not None
+        assert socket.response is not None
         offered = ", ".join(socket.request.headers.get_all("Sec-WebSocket-Protocol"))
         if offered and not socket.subprotocol:
             # OCPP-J 3.2: finish the handshake, then close.
             log.warning("no common version", charger=charger.id, offered=coerce.text(offered, 64))
             await socket.close(CloseCode.PROTOCOL_ERROR, "no common OCPP version")
             return
+        # They are a sixth of a connection's memory, and hold its password.
+        socket.request.headers.clear()
+        socket.response.headers.clear()
         dialect = _DIALECTS[(socket.subprotocol or f"ocpp{charger.version or '1.6'}").lower()]
         tell = partial(self._handle, charger.id)
         link = Link(

@@ -89,7 +89,9 @@ async def _ours(run, stack, count):
     mqtt_port = await stack.enter_async_context(servers.broker(run))
     folder = run.subfolder(f"{OURS}-{count}")
     server = await stack.enter_async_context(servers.daemon(run, folder, count, mqtt_port))
-    listener = await stack.enter_async_context(operator(mqtt_port, "chargers/+/+/state", "utilization"))
+    listener = await stack.enter_async_context(
+        operator(mqtt_port, "chargers/+/+/state", "utilization")
+    )
     fleet = Fleet(count, ["1.6"])
     await fleet.come_online(server.port)
     await fleet.start_sessions()

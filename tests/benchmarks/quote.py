@@ -24,23 +24,29 @@ async def measure(run: Run):
             bench.start(name, site.tag_at(name))
         bench.start(site.PROBE)
         with cProfile.Profile() if run.profile_dir else nullcontext() as profile:
-            median_s = statistics.median(_quote_s(bench, number) for number in range(QUOTES))
+            times_s = [_quote_s(bench, number) for number in range(QUOTES)]
         if profile:
             profile.dump_stats(run.profile_path(f"quote-{count}"))
-        run.report(
-            f"{count} running: quote, schedule and booking, median CPU", median_s * 1e3, "ms", 1
-        )
+        alone_ms, booked_ms = (1000 * statistics.median(s) for s in zip(*times_s, strict=True))
+        run.report(f"{count} running: a quote with its schedule, median CPU", alone_ms, "ms", 1)
+        run.report(f"{count} running: the same, booked and announced", booked_ms, "ms")
         bench.store.close()
 
 
 def _quote_s(bench, number):
     # Each is different, and a second later, so that no answer can be reused.
     bench.wait(1)
-    request = Request(energy_kwh=10 + number / 5, departure=bench.now() + _DAY_S)
-    connector = bench.station.connector(site.PROBE, 1)
+    station, now = bench.station, bench.now()
+    connector = station.connector(site.PROBE, 1)
+    asked, booked = (
+        Request(energy_kwh=kwh + number / 5, departure=now + _DAY_S) for kwh in (10, 10.1)
+    )
     began_s = time.process_time()
-    bench.station.request(bench.now(), connector, request)
-    took_s = time.process_time() - began_s
-    assert connector.session.offer.request == request
+    estimate = station.estimate(now, connector, asked)
+    between_s = time.process_time()
+    station.request(now, connector, booked)
+    ended_s = time.process_time()
+    assert estimate["schedule"]
+    assert connector.session.offer.request == booked
     bench.commit()
-    return took_s
+    return between_s - began_s, ended_s - between_s

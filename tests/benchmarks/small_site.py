@@ -3,24 +3,21 @@
 import asyncio
 import time
 from contextlib import AsyncExitStack
-from dataclasses import replace
 
-from controller.config.loading import load_config
 from controller.demo.broker import free_ports
-from controller.station.effects import Snapshot
-from tests.benchmarks.harness import servers, site
+from tests.benchmarks.harness import servers
 from tests.benchmarks.harness.fleet import Fleet
 from tests.benchmarks.harness.run import Run
-from tests.support.bench import Bench
+from tests.support.history import write_history
 
 CHARGERS = 20
-STORED_SESSIONS = CHARGERS * 2 * 365 * 5
-_FIVE_YEARS_S = 5 * 365 * 86_400
+_DAYS = 5 * 365
+STORED_SESSIONS = CHARGERS * 2 * _DAYS
 
 
 async def measure(run: Run):
     folders = {"new": run.subfolder("new"), f"{STORED_SESSIONS:,} sessions": run.subfolder("old")}
-    _store_history(run.folder / "old")
+    write_history(run.folder / "old/state", STORED_SESSIONS, _DAYS, until=time.time())
     async with AsyncExitStack() as stack:
         sites = {}
         for label, folder in folders.items():
@@ -35,6 +32,8 @@ async def measure(run: Run):
             await fleet.start_sessions()
             await fleet.quiet()
             sites[label] = server, fleet
+        # A large database is checked in the background at a start.
+        await asyncio.sleep(3)
         await asyncio.gather(*(_idle(run, label, *pair) for label, pair in sites.items()))
 
 
@@ -45,31 +44,3 @@ async def _idle(run, label, server, fleet):
         percent = 100 * (server.cpu_s - began_s) / (time.monotonic() - began)
     run.report(f"{CHARGERS} chargers, {label}: share of a core, all charging", percent, "%", 1)
     run.report(f"{CHARGERS} chargers, {label}: resident memory", server.resident_mib(), "MiB", 80)
-
-
-def _store_history(folder):
-    """Copies of one real session, spread over the chargers and the years."""
-    bench, names = Bench(load_config(site.write(folder, CHARGERS))), site.charger_ids(CHARGERS)
-    bench.connect(names[0])
-    bench.start(names[0], site.tag_at(names[0]))
-    model = bench.station.connector(names[0], 1).session
-    bench.wait(4 * 3600)
-    bench.stop(names[0], 112)
-    now = time.time()
-
-    def copy(number):
-        started_at = now - 86_400 - _FIVE_YEARS_S * (1 - number / STORED_SESSIONS)
-        return replace(
-            model,
-            id=number,
-            charger=names[number % CHARGERS],
-            transaction=str(number),
-            started_at=started_at,
-            ended_at=started_at + 4 * 3600,
-            start_key=f"start {number}",
-            stop_key=f"stop {number}",
-        )
-
-    sessions = [copy(number) for number in range(1, STORED_SESSIONS + 1)]
-    bench.store.save(Snapshot(time=now, last_session_id=STORED_SESSIONS, sessions=sessions))
-    bench.store.close()
