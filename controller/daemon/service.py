@@ -1,8 +1,8 @@
 """The daemon as a process: real time, signals and systemd."""
 
 import asyncio
+import gc
 import signal
-from contextlib import suppress
 from pathlib import Path
 
 import structlog
@@ -13,8 +13,8 @@ from controller.config.loading import load_config, naming_file
 from controller.config.model import Config
 from controller.daemon import systemd
 from controller.daemon.gateway import Gateway, running_gateway
-from controller.errors import ChargequoteError
-from controller.mqtt.client import client_tls
+from controller.errors import ChargequoteError, InputError
+from controller.mqtt.client import client_tls, race
 from controller.store.retention import Retention
 
 TICK_S = 0.5
@@ -26,27 +26,29 @@ def stop_on_signals() -> asyncio.Event:
     return _event_for(signal.SIGTERM, signal.SIGINT)
 
 
-async def serve(config: Config, path: Path = Path("site.toml")) -> None:
+async def serve(config: Config, path: Path) -> None:
     stop, hangup = stop_on_signals(), _event_for(signal.SIGHUP)
-    watchdog_s = systemd.watchdog_interval_s()
     async with running_gateway(config, SystemClock()) as gateway:
         systemd.notify("READY=1")
         log.info("ready", site=config.site.id, chargers=len(config.chargers))
-        retention = Retention(gateway.store, gateway.core.time)
-        reloading = gateway.spawn(_reload_on(hangup, gateway, path))
-        while not stop.is_set():
-            gateway.tick()
-            _report_damage(gateway)
-            retention.step(gateway.station.site.config.site.retention_days)
-            # From the control loop itself, so that a stuck loop is restarted.
-            if watchdog_s:
-                systemd.notify("WATCHDOG=1")
-            with suppress(TimeoutError):
-                async with asyncio.timeout(min(TICK_S, watchdog_s or TICK_S)):
-                    await stop.wait()
-        reloading.cancel()
+        # A full collection stalls the loop, and need not look at modules and classes again.
+        gc.freeze()
+        await race(stop.wait(), _control_loop(gateway), _reload_on(hangup, gateway, path))
         systemd.notify("STOPPING=1")
     log.info("stopped")
+
+
+async def _control_loop(gateway: Gateway) -> None:
+    watchdog_s = systemd.watchdog_interval_s()
+    retention = Retention(gateway.store, gateway.core.time)
+    while True:
+        gateway.tick()
+        _report_damage(gateway)
+        retention.step(gateway.station.site.config.site.retention_days)
+        # From the control loop itself, so that a stuck loop is restarted.
+        if watchdog_s:
+            systemd.notify("WATCHDOG=1")
+        await asyncio.sleep(min(TICK_S, watchdog_s or TICK_S))
 
 
 def _event_for(*signals: signal.Signals) -> asyncio.Event:
@@ -74,10 +76,8 @@ async def _reload(gateway: Gateway, path: Path) -> str | None:
     """What went wrong, if anything did."""
     try:
         # The file of a large site takes longer to read than chargers should wait.
-        config = await asyncio.to_thread(load_config, path)
+        config = await asyncio.to_thread(_load, path)
         with naming_file(path):
-            if config.mqtt:
-                await asyncio.to_thread(client_tls, config.mqtt)
             gateway.reload(config)
     except ChargequoteError as error:
         log.error("not reloaded", error=str(error))
@@ -86,6 +86,21 @@ async def _reload(gateway: Gateway, path: Path) -> str | None:
     for warning in warnings(config):
         log.warning(warning)
     return None
+
+
+def _load(path: Path) -> Config:
+    try:
+        config = load_config(path)
+        if config.mqtt:
+            with naming_file(path):
+                client_tls(config.mqtt)
+    except ChargequoteError:
+        raise
+    except Exception as error:
+        # Nothing has changed yet, so whatever a file sets off need not stop the site.
+        log.exception("the configuration cannot be read")
+        raise InputError(f"{path}: cannot be read ({type(error).__name__}); see the log.") from None
+    return config
 
 
 def _report_damage(gateway: Gateway) -> None:

@@ -77,7 +77,14 @@ class Embedded:
         await self._stack.enter_async_context(embedded_broker(self.port))
 
     async def stop(self):
-        await self._stack.aclose()
+        stopping = asyncio.create_task(self._stack.aclose())
+        # amqtt cancels a client's reader once, and on Python 3.11 a packet that arrives in the
+        # same turn swallows that. It would then wait for ever.
+        while not (await asyncio.wait([stopping], timeout=0.1))[0]:
+            for task in asyncio.all_tasks():
+                if task.get_coro().__qualname__ == "ProtocolHandler._reader_loop":
+                    task.cancel()
+        stopping.result()
 
 
 class Watcher:
