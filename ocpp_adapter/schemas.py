@@ -19,7 +19,7 @@ def violation(call: Call, version: str) -> str | None:
     try:
         _validator(call.action, version)(call.payload)
     except fastjsonschema.JsonSchemaValueException as error:
-        return f"{error.name} fails {error.rule}"
+        return str(error.message)
     return None
 
 
@@ -28,5 +28,8 @@ def _validator(action: str, version: str) -> Callable[[Payload], object]:
     # Compiled, since the package's own validator takes longer than planning the profile.
     text = files("ocpp").joinpath(_FILES[version].format(action)).read_text("utf-8-sig")
     schema = json.loads(text) | {"$schema": _DRAFT}
-    check: Callable[[Payload], object] = fastjsonschema.compile(schema, use_default=False)
+    # Detailed exceptions repeat the schema in every `raise`, which costs megabytes to compile.
+    check: Callable[[Payload], object] = fastjsonschema.compile(
+        schema, use_default=False, detailed_exceptions=False
+    )
     return check

@@ -39,7 +39,7 @@ class Subject:
         sessions = stored_sessions(self.server.folder / "state")
         stored = {s.charger: round(s.meter.register_kwh * 1000) for s, _ in sessions}
         for charger in self.fleet.chargers[1:]:
-            assert stored[charger.name] == round(charger.register_wh), charger.name
+            assert stored[charger.name] == charger.reported_wh, charger.name
         # States that differ only in power go out at a fixed rate, and the rest at a stop.
         self.server.process.terminate()
         await self.operator.hears_readings_of(self.fleet.chargers)

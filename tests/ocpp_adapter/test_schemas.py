@@ -26,7 +26,7 @@ def test_every_tenth_of_an_amp_passes_and_a_hundredth_does_not():
     call.payload["csChargingProfiles"]["chargingSchedule"]["chargingSchedulePeriod"][2]["limit"] = (
         6.15
     )
-    assert schemas.violation(call, "1.6").endswith("[2].limit fails multipleOf")
+    assert schemas.violation(call, "1.6").endswith("[2].limit must be multiple of 0.1")
 
 
 @pytest.mark.parametrize(

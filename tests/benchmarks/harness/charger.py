@@ -16,7 +16,8 @@ class Charger(Wire):
         super().__init__(name, version)
         self.now = now
         self.transaction = None
-        self.register_wh, self.power_w, self._metered_at = 1_000_000.0, 0.0, now()
+        self.register_wh, self._metered_at = 1_000_000.0, now()
+        self.reported_wh = self.power_w = 0
         self.periods = []
         self.first_profile_at = None
         self.default_at = self.profile_at = self.called_at = 0.0
@@ -78,13 +79,14 @@ class Charger(Wire):
         edges = [self._metered_at, *(s for s, _ in self.periods if self._metered_at < s < now), now]
         for start, end in itertools.pairwise(edges):
             self.register_wh += self._limit_a(start) * WATTS_PER_A * (end - start) / 3600
-        # A real meter never reads the same twice, so each reading is news.
-        self.power_w = round(self._limit_a(now) * WATTS_PER_A * (1 - next(self._ids) % 7 / 1000))
         self._metered_at = now
 
     def _meter_value(self):
+        # A real meter never reads the same twice, so each reading is news.
+        self.power_w = round(self.limit_kw * (1000 - next(self._ids) % 7))
+        self.reported_wh = round(self.register_wh)
         samples = (
-            ("Energy.Active.Import.Register", round(self.register_wh), "Wh"),
+            ("Energy.Active.Import.Register", self.reported_wh, "Wh"),
             ("Power.Active.Import", self.power_w, "W"),
             ("Current.Import", round(self.power_w / WATTS_PER_A, 2), "A"),
             ("Voltage", 230.1, "V"),
