@@ -34,7 +34,7 @@ def test_old_sessions_go_in_small_steps_with_their_quotes_and_running_ones_stay(
     run(retention, None)
     assert len(ids(store)) == 200
     retention.step(30)
-    assert len(ids(store)) == 200 - SESSIONS_A_STEP + 1
+    assert len(ids(store)) == 200 - SESSIONS_A_STEP
     run(retention, 30)
     assert ids(store) == ids(store, "quotes", "session_id") == [7, *range(171, 201)]
     assert set(ids(store, "ledger", "session_id")) <= set(ids(store))
