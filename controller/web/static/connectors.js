@@ -25,6 +25,7 @@ export const keyOf = ({ charger, connector }) => `${connector}/${charger}`;
 
 function statusText({ online, status, session }) {
   if (!online) return "Offline";
+  if (session && status === "available") return "In use";
   const isServed = session?.state === "accepted" && session.delivered_kwh >= session.energy_kwh - 0.05;
   return isServed && status.startsWith("paused") ? "Charged" : (STATUSES[status] ?? words(status));
 }

@@ -67,7 +67,7 @@ const daysAhead = (at) => Math.floor(wall(at) / DAY) - Math.floor(wall(now) / DA
 /** Within an hour of a clock change it names the zone, since the time may come twice. */
 export function clock(time) {
   const at = instant(time);
-  const text = formats.clock.format(at);
+  const text = formats.clock.format(at).replaceAll(" ", "\u00a0");
   if (offset(at - HOUR) === offset(at + HOUR)) return text;
   return `${text} ${formats.zone.formatToParts(at).find((part) => part.type === "timeZoneName").value}`;
 }
