@@ -7,6 +7,9 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import Literal
 
+import controller.web.lean_aiohttp  # noqa: F401
+
+# isort: split
 import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler

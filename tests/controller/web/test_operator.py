@@ -1,7 +1,10 @@
 """The operator's JSON, the guards before it, and what monitors see."""
 
 import asyncio
+import os
 import socket
+import subprocess
+import sys
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -266,6 +269,14 @@ async def test_a_large_family_of_metrics_is_one_family(make_site, operator):
 def test_a_public_url_must_be_a_plain_address(url):
     with pytest.raises(ValidationError, match="such as"):
         WebConfig(public_url=url)
+
+
+@pytest.mark.parametrize("bundle", [None, "/etc/our-ca.pem"])
+def test_importing_the_server_leaves_the_brokers_certificates_alone(bundle):
+    script = "import os, controller.web.server; print(os.environ.get('SSL_CERT_FILE'))"
+    environment = {k: v for k, v in (os.environ | {"SSL_CERT_FILE": bundle}).items() if v}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.strip() == str(bundle)
 
 
 def test_addresses_follow_the_host():
