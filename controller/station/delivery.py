@@ -23,7 +23,7 @@ _FULL_AFTER_KWH = 0.5
 _EFFORT_A_CHANGE = 15
 _NEARLY_OVER_S = 120
 # A link that is back within this time, as after a restart, is not worth alarming a driver for.
-_GRACE_S = 60
+GRACE_S = 60
 
 
 def delivered_by_now_kwh(site: Site, connector: Connector, session: Session) -> float:
@@ -54,8 +54,7 @@ def top_up(site: Site, connector: Connector, session: Session) -> bool:
         lowest = _at_the_lowest_rate(connector, session, session.schedule)
         set_schedule(site, connector, session, lowest, is_final=True)
     # A car that takes nothing keeps its schedule, and after that a way back at the lowest rate.
-    is_due = site.now >= session.replanned_at + (REPLAN_EVERY_S if goes_on else _GRACE_S)
-    if not is_due or (session.car.idle and goes_on):
+    if not _may_replan_again(site, session) or (session.car.idle and goes_on):
         return False
     replan(site, connector, session, site.ledger)
     return True
@@ -69,8 +68,10 @@ def review(site: Site, connector: Connector, session: Session) -> None:
         _note_shortfall(site, connector, session, 0.0)
     elif Doubt.ENERGY_MISMATCH not in session.meter.doubts:
         _note_shortfall(site, connector, session, _foreseen_kwh(site, connector, session))
-        if site.now < request.departure:
-            site.wake(connector, min(site.now + _GRACE_S, request.departure))
+        # With all in order, only a reading or a message can bring news, and each does so itself.
+        lacks = is_short(site, connector, session) and not is_released(site, connector, session)
+        in_order = connector.follows_closely and not (lacks or connector.clipped_since)
+        site.wake(connector, min(math.inf if in_order else site.now + GRACE_S, request.departure))
 
 
 def is_as_foreseen(site: Site, connector: Connector, session: Session) -> bool:
@@ -81,7 +82,9 @@ def is_as_foreseen(site: Site, connector: Connector, session: Session) -> bool:
         return not (session.shortfall or session.schedule.peak(site.now + _NEARLY_OVER_S))
     missing_kwh, known = _foreseen_kwh(site, connector, session), session.shortfall
     if known is None:
-        return missing_kwh <= _TOP_UP_KWH
+        return missing_kwh <= _TOP_UP_KWH or (
+            missing_kwh <= SHORTFALL_KWH and not _may_replan_again(site, session)
+        )
     return missing_kwh > _TOP_UP_KWH and abs(missing_kwh - known.energy_kwh) <= _NEWS_KWH
 
 
@@ -214,6 +217,11 @@ def _missing_kwh(site: Site, connector: Connector, session: Session, schedule: S
     return session.promise.request.energy_kwh - had_kwh - ahead_kwh
 
 
+def _may_replan_again(site: Site, session: Session) -> bool:
+    goes_on = session.schedule.peak(site.now + _NEARLY_OVER_S) > 0
+    return site.now >= session.replanned_at + (REPLAN_EVERY_S if goes_on else GRACE_S)
+
+
 def _foreseen_kwh(site: Site, connector: Connector, session: Session) -> float:
     usable = session.schedule
     if session.car.idle or connector.status is Status.FAULTED:
@@ -232,9 +240,9 @@ def _is_out_of_reach(site: Site, connector: Connector) -> bool:
     if connector.has_no_limit:
         return False
     if not connector.charger.online:
-        return site.now >= connector.charger.outage[0] + _GRACE_S
+        return site.now >= connector.charger.outage[0] + GRACE_S
     clipped_since = connector.clipped_since
-    held_back = clipped_since is not None and site.now >= clipped_since + _GRACE_S
+    held_back = clipped_since is not None and site.now >= clipped_since + GRACE_S
     return held_back or not connector.is_steerable
 
 

@@ -193,7 +193,10 @@ class Session:
 
     @property
     def promise(self) -> Quote | None:
-        return next((quote for quote in self.quotes if quote.state is QuoteState.ACCEPTED), None)
+        for quote in self.quotes:
+            if quote.state is QuoteState.ACCEPTED:
+                return quote
+        return None
 
     @property
     def booked(self) -> Schedule:

@@ -2,6 +2,7 @@
 
 from controller.slots import Instant
 from controller.station.connector import FAILURES_TO_GIVE_UP, Charger, Connector, Profile
+from controller.station.delivery import GRACE_S
 from controller.station.effects import Order
 from controller.station.observation import is_owed
 from controller.station.schedule import BEGINNING, Schedule
@@ -156,6 +157,7 @@ def _write_profiles(site: Site, connector: Connector) -> bool:
     else:
         connector.clipped_since = connector.clipped_since or site.now
         site.clipped[connector] = None
+        site.wake(connector, connector.clipped_since + GRACE_S)
     # A start that looked queued and has no stop behind it may come from a slow clock.
     clock, is_decided = connector.charger.clock, session and session.ask_at is None
     trusts_default = not (is_decided and clock.reading(site.now) < connector.charger.profiles_start)
