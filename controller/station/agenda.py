@@ -13,7 +13,7 @@ Connectors = dict[Connector, None]
 
 # Effort is counted in tenths of a millisecond or so, since the station has no clock. Past this
 # much, the rest waits until the driver has let others run.
-EFFORT_A_TURN = 250
+EFFORT_A_TURN = 150
 
 
 @dataclass

@@ -5,13 +5,16 @@ each into the slots with the most room, then fits all that can fit: exactly so f
 and any rate, and nearly so with current steps, pauses and circuits.
 """
 
-import heapq
 from dataclasses import dataclass, replace
+from itertools import islice
 
+import numpy as np
+
+from controller.pricing.runs import Mask
 from controller.slots import Instant
 from controller.station import delivery
 from controller.station.connector import Connector
-from controller.station.ledger import Ledger
+from controller.station.ledger import Ledger, amps_by_slot
 from controller.station.planner import Planner, planned_levels_a
 from controller.station.schedule import IDLE, Schedule
 from controller.station.session import Session
@@ -84,23 +87,55 @@ def tight_rows(ledger: Ledger, connector: Connector, until: Instant) -> set[int]
 
 
 def _movers(site: Site, ledger: Ledger, need: Need) -> list[Need]:
-    """Those with the most time to spare. None, unless one of them has room to move into."""
-    site.spend(len(site.connectors) / 50)
+    """Those that hold what it could use, and those that hold what they could use in turn.
+
+    None, unless that chain leads to free room. The ones with the most time to spare come first.
+    """
+    waiting = [(each, *_slots(site, ledger, each)) for each in _candidates(site, ledger, need)]
+    _, wanted, free = _slots(site, ledger, need)
+    movers: list[Need] = []
+    leads_to_room = bool(free.any())
+    # With many to choose from, a few well-chosen ones hold enough for one car.
+    most = MOST_MOVERS if len(waiting) <= MOST_MOVERS else MOST_MOVERS // 3
+    while reached := [entry for entry in waiting if (entry[1] & wanted).any()]:
+        waiting = [entry for entry in waiting if not (entry[1] & wanted).any()]
+        reached.sort(key=lambda entry: (not entry[3].any(), -_spare_hours(entry[0])))
+        for mover, _, could_use, free in reached[: most - len(movers)]:
+            movers.append(mover)
+            wanted, leads_to_room = wanted | could_use, leads_to_room or bool(free.any())
+    return movers if leads_to_room else []
+
+
+def _candidates(site: Site, ledger: Ledger, need: Need) -> list[Need]:
+    """On a large site, the latest to leave of those that draw before it has left."""
     rows = tight_rows(ledger, need.connector, need.departure)
-    holders = (
-        (connector.session.promise.request.departure, number)
+    holders = [
+        (not claim.peak(site.now, need.departure), -session.promise.request.departure, number)
         for number, connector in enumerate(site.connectors)
-        if connector.session
-        and connector.session.promise
-        and ledger.claim(connector).steps[-1][0] > site.now
-        and shares_a_limit(need.connector, connector, rows)
+        if (session := connector.session)
+        and (claim := ledger.claim(connector)).steps[-1][0] > site.now
+        and session.promise
+    ]
+    ranked = (site.connectors[number] for *_, number in sorted(holders))
+    near = (other for other in ranked if shares_a_limit(need.connector, other, rows))
+    needs = (_need_to_move(site, ledger, connector) for connector in near)
+    found = list(islice(filter(None, needs), MOST_MOVERS * 3 // 2))
+    site.spend(len(site.connectors) / 30 + len(found))
+    return found
+
+
+def _slots(site: Site, ledger: Ledger, need: Need) -> tuple[Mask, Mask, Mask]:
+    """Where it holds something, where it could take more, and where that more is free."""
+    connector, levels_a = need.connector, planned_levels_a(need.connector, need.session)
+    held_a = amps_by_slot(site.supply, ledger.claim(connector).since(site.now))
+    could_use = held_a < levels_a[-1]
+    could_use[site.supply.position(need.departure - 1) + 1 :] = False
+    next_a = np.take(levels_a, np.searchsorted(levels_a, held_a, side="right"), mode="clip")
+    return (
+        held_a > connector.config.reserved_a,
+        could_use,
+        could_use & (ledger.room_a(connector) >= next_a),
     )
-    latest = (site.connectors[number] for _, number in heapq.nlargest(3 * MOST_MOVERS, holders))
-    needs = [found for connector in latest if (found := _need_to_move(site, ledger, connector))]
-    site.spend(len(needs) / 2)
-    needs = sorted(needs, key=_spare_hours, reverse=True)[:MOST_MOVERS]
-    needs.sort(key=lambda mover: not mover.session.booked.peak(site.now, need.departure))
-    return needs if any(_has_room_to_move(site, ledger, mover) for mover in needs) else []
 
 
 def _need_to_move(site: Site, ledger: Ledger, connector: Connector) -> Need | None:
@@ -119,10 +154,6 @@ def _need_to_move(site: Site, ledger: Ledger, connector: Connector) -> Need | No
 
 def _spare_hours(need: Need) -> float:
     return (need.departure - need.start) / 3600 - need.energy_kwh / need.connector.rating_kw
-
-
-def _has_room_to_move(site: Site, ledger: Ledger, need: Need) -> bool:
-    return can_take_more(site, ledger, need.connector, need.session, need.departure)
 
 
 def can_take_more(

@@ -61,6 +61,7 @@ def observe(site: Site, connector: Connector, reading: Reading, at: Instant, cou
             car.uptake = 1.0
         if before != (car.idle, car.seen_max_a):
             session.replanned_at = -math.inf
+            session.may_move_others_again()
             site.touch(connector)
 
 

@@ -12,7 +12,7 @@ from controller.station.schedule import IDLE, Schedule
 from controller.station.session import QuoteState, Session
 from controller.station.site import Site
 
-_MOVE_OTHERS_EVERY_S = 300
+_MOVE_OTHERS_EVERY_S, _MOVE_OTHERS_AT_LEAST_EVERY_S = 300, 1800
 
 
 def who_gives_way(site: Site) -> list[Connector]:
@@ -72,8 +72,9 @@ def repair(site: Site, connector: Connector) -> None:
         ledger = site.plan if session.squeezed else site.ledger
         if was_cut or moves.can_take_more(site, ledger, connector, session, departure):
             delivery.replan(site, connector, session, ledger, forced=was_cut)
-        if was_cut or site.now >= session.moved_others_at + _MOVE_OTHERS_EVERY_S:
-            make_up(site, connector, session)
+        if was_cut:
+            session.may_move_others_again()
+        make_up(site, connector, session)
         session.squeezed &= delivery.is_short(site, connector, session)
         if was_cut or session.schedule != before:
             site.touch(connector)
@@ -82,7 +83,9 @@ def repair(site: Site, connector: Connector) -> None:
 
 def make_up(site: Site, connector: Connector, session: Session) -> None:
     """For a promise that free room cannot keep."""
+    wait_s = min(_MOVE_OTHERS_EVERY_S * 2**session.vain_moves, _MOVE_OTHERS_AT_LEAST_EVERY_S)
     may_move = session.squeezed or not site.config.pricing.hold_schedules
+    may_move = may_move and site.now >= session.moved_others_at + wait_s
     is_wanted = may_move and not session.car.idle and delivery.is_short(site, connector, session)
     if not (is_wanted and delivery.can_replan(site, connector, session)):
         return
@@ -103,7 +106,9 @@ def make_up(site: Site, connector: Connector, session: Session) -> None:
         if way and delivery.gains(site, connector, session, way.schedule, over=schedule):
             schedule, moved, trial = way.schedule, way.moved, way.ledger
     if not delivery.gains(site, connector, session, schedule, over=session.schedule):
+        session.vain_moves += 1
         return
+    session.vain_moves = 0
     moves.book(site, trial, connector, schedule)
     moves.carry_out(site, {connector: schedule, **moved})
     for junior in reversed(juniors):

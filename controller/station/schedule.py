@@ -58,12 +58,25 @@ class Schedule:
             yield start, end, amps
 
     def peak(self, start: Instant, end: Instant = math.inf) -> float:
-        return max((amps for _, _, amps in self.blocks(start, end)), default=0.0)
+        index = self._index(start)
+        highest = self.steps[index][1] if start < end else 0.0
+        for change_at, amps in self.steps[index + 1 :]:
+            if change_at >= end:
+                break
+            highest = amps if amps > highest else highest
+        return highest
 
     def amp_hours(self, start: Instant, end: Instant, cap_a: float = math.inf) -> float:
-        total = 0.0
-        for begins, ends, amps in self.blocks(start, end):
-            total += (ends - begins) * (amps if amps < cap_a else cap_a)
+        # `blocks` without its generator, since each meter reading comes here.
+        index, total = self._index(start), 0.0
+        amps = self.steps[index][1]
+        for change_at, next_a in self.steps[index + 1 :]:
+            if change_at >= end:
+                break
+            total += (change_at - start) * (amps if amps < cap_a else cap_a)
+            start, amps = change_at, next_a
+        if amps and start < end:
+            total += (end - start) * (amps if amps < cap_a else cap_a)
         return total / 3600
 
     def runs(self, end: Instant) -> int:
@@ -113,11 +126,17 @@ class Schedule:
         return Schedule.of([self.steps[0], *later])
 
     def _index(self, instant: Instant) -> int:
-        return max(bisect_right(self.steps, (instant, math.inf)) - 1, 0)
+        return (bisect_right(self.steps, (instant, math.inf)) or 1) - 1
 
     def _combine(self, other: "Schedule", pick: Callable[[float, float], float]) -> "Schedule":
-        starts = sorted({start for start, _ in self.steps + other.steps})
-        return Schedule.of((start, pick(self.at(start), other.at(start))) for start in starts)
+        ours, theirs = dict(self.steps), dict(other.steps)
+        steps: list[tuple[Instant, float]] = []
+        our_a = their_a = 0.0
+        for start in sorted(ours.keys() | theirs.keys()):
+            our_a, their_a = ours.get(start, our_a), theirs.get(start, their_a)
+            if not steps or steps[-1][1] != pick(our_a, their_a):
+                steps.append((start, pick(our_a, their_a)))
+        return Schedule(tuple(steps))
 
 
 IDLE = Schedule()

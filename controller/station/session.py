@@ -185,6 +185,8 @@ class Session:
     offered_at: Instant = -math.inf
     """When a full car was last given the chance to draw again."""
     moved_others_at: Instant = -math.inf
+    vain_moves: int = 0
+    """How often in a row moving others has brought it nothing."""
 
     @property
     def offer(self) -> Quote | None:
@@ -223,6 +225,9 @@ class Session:
     @property
     def all_flags(self) -> list[str]:
         return sorted(flag.value for flag in (*self.flags, *self.meter.doubts))
+
+    def may_move_others_again(self) -> None:
+        self.moved_others_at, self.vain_moves = -math.inf, 0
 
     def mark_stored(self) -> None:
         promise = self.promise

@@ -1,5 +1,7 @@
 """Working through the agenda, the most urgent thing first, for as long as a turn lasts."""
 
+from itertools import islice
+
 from controller.station import delivery, lending, quotes, rationing, steering, transactions
 from controller.station.agenda import take_first
 from controller.station.connector import Connector
@@ -7,6 +9,7 @@ from controller.station.observation import POWER_LASTS_S
 from controller.station.site import Site
 
 _EFFORT_A_LOOK, _EFFORT_A_GLANCE = 3, 0.5
+_MOST_STEERED_A_TURN = 64
 
 
 def settle(site: Site) -> None:
@@ -49,8 +52,7 @@ def steer(site: Site) -> None:
     while agenda.to_unclip and agenda.effort_left > 0:
         site.spend(_EFFORT_A_LOOK)
         agenda.to_steer[take_first(agenda.to_unclip)] = None
-    connectors, agenda.to_steer = agenda.to_steer, {}
-    for connector in connectors:
+    for connector in list(islice(agenda.to_steer, _MOST_STEERED_A_TURN)):
         steering.steer(site, connector)
         agenda.to_steer.pop(connector, None)
 

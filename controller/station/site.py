@@ -92,6 +92,7 @@ class Site:
 
     def refresh_supply(self) -> None:
         """Follow a change of the slot or of the conditions."""
+        slot = self.supply.first_slot
         change = self.supply.refresh(self.now, self.conditions)
         for ledger in self._ledgers:
             ledger.follow_supply()
@@ -100,6 +101,9 @@ class Site:
         self.agenda.may_need_cuts = self.agenda.may_need_recalls = True
         if change.max() > 0:
             self.agenda.may_unclip = True
+            for connector in self.short if self.supply.first_slot == slot else ():
+                if connector.session:
+                    connector.session.may_move_others_again()
             self._note_room()
         self.supply_changed = True
 

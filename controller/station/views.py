@@ -89,10 +89,8 @@ def refusal_view(site: Site, refusal: Refusal) -> Json:
 
 def utilization_view(site: Site) -> Json:
     capacity_kw = int(site.supply.watts[SITE_ROW, 0]) / 1000
-    scheduled_kw = measured_kw = 0.0
-    sessions = 0
+    scheduled_kw, sessions = 0.0, 0
     for connector in site.connectors:
-        measured_kw += connector.power_kw
         if session := connector.session:
             sessions += 1
             scheduled_kw += session.schedule.at(site.now) * connector.watts_per_a / 1000
@@ -101,13 +99,27 @@ def utilization_view(site: Site) -> Json:
         "time": site.iso(site.now),
         "capacity_kw": capacity_kw,
         "scheduled_kw": round(scheduled_kw, 4),
-        "measured_kw": round(measured_kw, 3),
+        "measured_kw": measured_kw(site),
         "utilization": round(scheduled_kw / capacity_kw, 4) if capacity_kw else 1.0,
         "price_per_kwh": _by_slot(site, 1)["price_per_kwh"][0],
         "sessions": sessions,
         "building_kw": site.conditions.building_w[0] / 1000,
         "limit": limit and {"kw": limit.kw, "until": limit.until and site.iso(limit.until)},
     }
+
+
+def measured_kw(site: Site) -> float:
+    """A reading from before a lower limit counts only up to that limit, or the car that took
+    over would be counted on top of it."""
+    total_kw = 0.0
+    for connector in site.connectors:
+        power_kw, steps = connector.power_kw, connector.applied.steps
+        if power_kw and steps[-1][0] > connector.power_at and not connector.overdraw:
+            limit_a = connector.applied.at(site.now)
+            if limit_a < connector.applied.at(connector.power_at):
+                power_kw = min(power_kw, _kw(connector, limit_a))
+        total_kw += power_kw
+    return round(total_kw, 3)
 
 
 def plan_view(site: Site) -> Json:

@@ -84,7 +84,8 @@ class Store:
         return self._newest("owner = ?", (owner,), count)
 
     def recent(self, count: int) -> list[Session]:
-        return self._newest("1", (), count)
+        """That have ended."""
+        return self._newest("ended_at IS NOT NULL", (), count)
 
     def setting(self, name: str) -> str | None:
         with database.as_store_error(self.path, "read"):
