@@ -9,9 +9,8 @@ from controller.store import stored_sessions
 from tests.benchmarks.harness import servers
 from tests.benchmarks.harness.fleet import Fleet
 from tests.benchmarks.harness.mqtt import Operator, operator
-from tests.benchmarks.harness.run import Run
+from tests.benchmarks.harness.run import Run, until
 
-ROUNDS = 2
 WARM_UP_MESSAGES, FLAT_OUT_MESSAGES = 5000, 15_000
 OURS, BASELINE, NODE = "chargequote", "ocpp package", "ocpp-rpc"
 _INTEROP = servers.ROOT / "tests/interop"
@@ -19,47 +18,47 @@ _INTEROP = servers.ROOT / "tests/interop"
 
 @dataclass
 class Subject:
-    name: str
     server: servers.Server
     fleet: Fleet
     operator: Operator | None = None
 
-    async def catch_up(self):
-        """Have the daemon store the readings that it has put off, and publish their total."""
-        if self.operator is None:
-            return
-        first = self.fleet.chargers[0]
-        # An alarm is stored at once, and every reading that waits is stored with it.
-        await first.report_status("Faulted")
-        await first.report_status()
-        await first.sample()
-        await self.operator.hears_total_of(self.fleet.chargers)
-
-    async def check_nothing_was_lost(self):
-        sessions = stored_sessions(self.server.folder / "state")
-        stored = {s.charger: round(s.meter.register_kwh * 1000) for s, _ in sessions}
-        for charger in self.fleet.chargers[1:]:
-            assert stored[charger.name] == charger.reported_wh, charger.name
-        # States that differ only in power go out at a fixed rate, and the rest at a stop.
-        self.server.process.terminate()
-        await self.operator.hears_readings_of(self.fleet.chargers)
-
-    async def flat_out_us(self):
-        await self.fleet.sample_flat_out(WARM_UP_MESSAGES)
-        await self.catch_up()
-        async with self.server.profiled(f"meter-flat-out-{len(self.fleet.chargers)}"):
-            began_s = self.server.cpu_s
-            await self.fleet.sample_flat_out(FLAT_OUT_MESSAGES)
-            await self.catch_up()
+    async def flat_out_us(self, alone):
+        async with AsyncExitStack() as stack:
+            async with alone:
+                await self.fleet.sample_flat_out(WARM_UP_MESSAGES)
+                await stack.enter_async_context(self._profiled("flat-out"))
+                began_s = self.server.cpu_s
+                await self.fleet.sample_flat_out(FLAT_OUT_MESSAGES)
+            # The daemon's clock runs on until it has done what it put off.
+            if self.operator:
+                await self.operator.hears_total_of(self.fleet.chargers)
+                await self._until_stored()
             return (self.server.cpu_s - began_s) / FLAT_OUT_MESSAGES * 1e6
 
     async def real_time_us(self):
-        await self.catch_up()
-        async with self.server.profiled(f"meter-real-time-{len(self.fleet.chargers)}"):
+        # A round goes first, so that the measured one inherits as much work as it leaves.
+        await self.fleet.sample_in_real_time(rounds=1)
+        async with self._profiled("real-time"):
             began_s = self.server.cpu_s
-            await self.fleet.sample_in_real_time(ROUNDS)
-            await self.catch_up()
-            return (self.server.cpu_s - began_s) / (ROUNDS * len(self.fleet.chargers)) * 1e6
+            await self.fleet.sample_in_real_time(rounds=1)
+            return (self.server.cpu_s - began_s) / len(self.fleet.chargers) * 1e6
+
+    async def check_nothing_is_lost(self):
+        await self.operator.hears_total_of(self.fleet.chargers)
+        self.server.process.terminate()
+        await self.operator.hears_readings_of(self.fleet.chargers)
+        await self._until_stored()
+
+    async def _until_stored(self):
+        def is_stored():
+            sessions = stored_sessions(self.server.folder / "state")
+            stored = {s.charger: round(s.meter.register_kwh * 1000) for s, _ in sessions}
+            return stored == {charger.name: charger.reported_wh for charger in self.fleet.chargers}
+
+        await until(is_stored, "the last readings in the database", every_s=2)
+
+    def _profiled(self, pace):
+        return self.server.profiled(f"meter-{pace}-{len(self.fleet.chargers)}")
 
 
 async def measure(run: Run):
@@ -76,13 +75,16 @@ async def measure(run: Run):
                 subjects[count, name] = await _other(run, stack, count, name, command)
         # A schedule starts 10 s after its quote.
         await asyncio.sleep(10)
-        flat_out = {key: await subject.flat_out_us() for key, subject in subjects.items()}
-        _report(run, "flat out", flat_out)
+        alone = asyncio.Lock()
+        # Ours go first, so that the others run while we wait for their writes.
+        order = sorted(subjects, key=lambda key: key[1] != OURS)
+        costs = await asyncio.gather(*(subjects[key].flat_out_us(alone) for key in order))
+        _report(run, "flat out", dict(zip(order, costs, strict=True)))
         # Side by side, since at this pace none is busy.
         costs = await asyncio.gather(*(subject.real_time_us() for subject in subjects.values()))
         _report(run, "every 30 s", dict(zip(subjects, costs, strict=True)))
         for count in run.sizes:
-            await subjects[count, OURS].check_nothing_was_lost()
+            await subjects[count, OURS].check_nothing_is_lost()
 
 
 async def _ours(run, stack, count):
@@ -96,7 +98,7 @@ async def _ours(run, stack, count):
     await fleet.come_online(server.port)
     await fleet.start_sessions()
     await fleet.quiet()
-    return Subject(OURS, server, fleet, listener)
+    return Subject(server, fleet, listener)
 
 
 async def _other(run, stack, count, name, command):
@@ -106,7 +108,7 @@ async def _other(run, stack, count, name, command):
     await fleet.each(lambda charger: charger.connect(server.port))
     for charger in fleet.chargers:
         charger.transaction, charger.periods = 1, [(0, 6)]
-    return Subject(name, server, fleet)
+    return Subject(server, fleet)
 
 
 def _report(run, pace, costs_us):

@@ -1,6 +1,7 @@
 """A central system on the `ocpp` package with its defaults, which only answers."""
 
 import asyncio
+import logging
 import sys
 from contextlib import suppress
 
@@ -28,4 +29,6 @@ async def main(port):
 
 
 if __name__ == "__main__":
+    # It would log the benchmark's test of its port.
+    logging.getLogger("websockets").setLevel(logging.CRITICAL)
     asyncio.run(main(int(sys.argv[1])))

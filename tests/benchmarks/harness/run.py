@@ -43,12 +43,12 @@ class Run:
         return "".join(f"{log.parent.name}:\n{log.read_text()[-1500:]}\n" for log in logs)
 
 
-async def until(holds, what, patience_s=PATIENCE_S):
+async def until(holds, what, patience_s=PATIENCE_S, every_s=0.01):
     deadline = time.monotonic() + patience_s
     while not holds():
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {patience_s} s for {what}")
-        await asyncio.sleep(0.01)
+        await asyncio.sleep(every_s)
 
 
 def percentile(values, share):
