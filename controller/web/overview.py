@@ -45,7 +45,7 @@ class Overview:
         if minute < self._minute:
             self._measured.clear()
         self._minute = minute
-        self._measured.append((site.now, sum(connector.power_kw for connector in site.connectors)))
+        self._measured.append((site.now, station_views.measured_kw(site)))
         # A limit follows its schedule with no event.
         self._fresh.clear()
 

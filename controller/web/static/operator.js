@@ -81,10 +81,9 @@ function renderLimits() {
 }
 
 function renderSessions() {
-  const ended = sessions.filter((session) => session.ended);
-  $("no-sessions").hidden = ended.length > 0;
-  $("session-table").hidden = !ended.length;
-  const rows = ended.map((s) => {
+  $("no-sessions").hidden = sessions.length > 0;
+  $("session-table").hidden = !sessions.length;
+  const rows = sessions.map((s) => {
     const short = s.shortfall_kwh && `${kwh(s.shortfall_kwh)} short: ${format.cause(s.shortfall_cause)}`;
     return [
       String(s.id),

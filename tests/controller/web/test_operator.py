@@ -191,6 +191,7 @@ async def test_the_operator_stops_only_the_session_that_was_shown(site, operator
     await desk.json("/api/stop", stop | {"session": 99}, 409)
     await desk.json("/api/stop", stop | {"charger": "Z"}, 409)
     assert "04A1B2C3" not in await (await desk.send("/api/state")).text()
+    assert await desk.json("/api/sessions") == []
     await desk.json("/api/stop", stop)
     await settle(site)
     (ended,) = await desk.json("/api/sessions")
