@@ -15,6 +15,8 @@ phases = 1
 max_current_a = 32
 min_current_a = 6
 # fallback_current_a = 6     # for a car that comes while the gateway is down; always reserved
+# circuit = "garage"
+# wiring = ["L1"]            # the grid phase behind each of its phases
 # preset = "wallbox"         # the known habits of a make
 """
 

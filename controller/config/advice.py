@@ -1,22 +1,13 @@
 """What is valid in a configuration but probably not what its operator wants."""
 
+from collections import defaultdict
+
+from controller.config.circuit import upstream
 from controller.config.model import Config
 
 
 def warnings(config: Config) -> list[str]:
-    site, found = config.site, []
-    reserved_kw = 0.0
-    for charger in config.chargers:
-        kw_per_a = site.voltage * charger.phases / 1000
-        reserved_kw += charger.reserved_a * kw_per_a * charger.connectors
-        if charger.levels_a[0] * kw_per_a > site.capacity_kw:
-            found.append(f"{charger.id} needs more than the site's capacity at its lowest current.")
-    if reserved_kw > site.capacity_kw:
-        found.append(
-            f"The fallback currents, with the chargers that cannot pause or be limited, reserve "
-            f"{reserved_kw:.1f} kW and do not fit in {site.capacity_kw:g} kW. "
-            "Lower fallback_current_a: until then the site has nothing to sell."
-        )
+    site, found = config.site, _about_circuits(config) + _about_the_building(config)
     if not config.chargers:
         found.append("No [[chargers]] are listed, so none can connect.")
     if config.ocpp.unknown_tags == "reject" and not config.drivers:
@@ -40,4 +31,65 @@ def warnings(config: Config) -> list[str]:
         )
     if config.web and config.web.password is None:
         found.append("The operator's page and /metrics are closed. Set web.operator_password.")
+    return found
+
+
+def _about_circuits(config: Config) -> list[str]:
+    site, found = config.site, []
+    circuits = {circuit.id: circuit for circuit in config.circuits}
+    reserved_kw: dict[str | None, float] = defaultdict(float)
+    reserved_a: dict[tuple[str, int], float] = defaultdict(float)
+    unwired = []
+    for charger in config.chargers:
+        kw_per_a = site.voltage * charger.phases / 1000 / charger.efficiency
+        above, held_a = upstream(charger.circuit, circuits), charger.reserved_a * charger.connectors
+        for name in (None, *(circuit.id for circuit in above)):
+            reserved_kw[name] += held_a * kw_per_a
+            for line in {line for phase in charger.lines for line in phase} if name else ():
+                reserved_a[name or "", line] += held_a
+        limits_a = [config.building.max_current_a, *(circuit.max_current_a for circuit in above)]
+        limits_kw = [site.capacity_kw, charger.supply_kw, *(c.capacity_kw for c in above)]
+        most_a = [*limits_a, charger.supply_current_a, *(kw and kw / kw_per_a for kw in limits_kw)]
+        if charger.levels_a[0] > min(filter(None, most_a)):
+            found.append(f"{charger.id} needs more than its limits allow at its lowest current.")
+        if any(limits_a) and charger.wiring is None and charger.phases < 3:
+            unwired.append(charger.id)
+    if unwired:
+        found.append(
+            f"{', '.join(unwired[:5])}{' and more' * (len(unwired) > 5)}: with no wiring, each is "
+            "booked on all three phases. Set wiring to sell more."
+        )
+    too_much = [
+        f"{reserved_kw[name]:.1f} kW and do not fit in {kw:g} kW" + (f" on {name}" if name else "")
+        for name, kw in (
+            (None, site.capacity_kw),
+            *((c.id, c.capacity_kw) for c in config.circuits),
+        )
+        if kw and reserved_kw[name] > kw
+    ] + [
+        f"{amps:g} A and do not fit on L{line + 1} of {name}"
+        for (name, line), amps in sorted(reserved_a.items())
+        if amps > (circuits[name].max_current_a or amps)
+    ]
+    return found + [
+        f"The fallback currents, with the chargers that cannot pause or be limited, reserve "
+        f"{what}. Lower fallback_current_a: until then there is nothing to sell."
+        for what in too_much
+    ]
+
+
+def _about_the_building(config: Config) -> list[str]:
+    building, found = config.building, []
+    highest_kw = max([building.base_load_kw, *(period.load_kw for period in building.periods)])
+    if highest_kw >= (building.connection_kw or config.site.capacity_kw):
+        found.append(
+            f"A base load of {highest_kw:g} kW leaves the chargers nothing. "
+            "Set building.connection_kw to the whole connection's limit."
+        )
+    if building.meter and building.safe_kw is None:
+        found.append(
+            "If the grid meter falls silent, its last reading holds. Set building.safe_kw."
+        )
+    if building.expects_meter and config.mqtt is None:
+        found.append("With no [mqtt] the grid meter is always silent, so the safe value holds.")
     return found

@@ -131,6 +131,8 @@ class Connector:
     transaction: Profile = field(default_factory=Profile)
     applied: Schedule = IDLE
     """The limit in force, as far as it is confirmed, with its past in this session."""
+    in_doubt: tuple[Schedule, ...] = ()
+    """Since a write went unanswered: each limit that may be the one in force, with its past."""
     held_offline: Schedule | None = None
     """Its exposure as its last outage began."""
     refuses_default: bool = False
@@ -255,6 +257,6 @@ class Connector:
         self.session = self.overdraw = self.last_register = self.stop_at = None
         self.empty_since = self.session_max_periods = None
         self.session_uses_default = self.has_overdrawn = False
-        self.transaction = Profile()
+        self.transaction, self.in_doubt = Profile(), ()
         self.power_kw = 0.0
         self.note_applied(now)

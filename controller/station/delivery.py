@@ -227,8 +227,20 @@ def _foreseen_kwh(site: Site, connector: Connector, session: Session) -> float:
     if session.car.idle or connector.status is Status.FAULTED:
         usable = IDLE
     elif _is_out_of_reach(site, connector):
+        if connector.in_doubt and not connector.charger.online:
+            return max(_missing_under(connector, session, limit) for limit in connector.in_doubt)
         usable = usable.lower(connector.confirmed)
     return _missing_kwh(site, connector, session, usable)
+
+
+def _missing_under(connector: Connector, session: Session, limit: Schedule) -> float:
+    """Two schedules may each bring all the energy, though what they have in common does not."""
+    assert session.promise is not None
+    request, meter = session.promise.request, session.meter
+    ahead_ah = limit.amp_hours(meter.at, request.departure, session.car.limit_a)
+    return (
+        request.energy_kwh - meter.delivered_kwh - ahead_ah * kwh_per_amp_hour(connector, session)
+    )
 
 
 def _at_the_lowest_rate(connector: Connector, session: Session, schedule: Schedule) -> Schedule:

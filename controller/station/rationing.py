@@ -4,6 +4,7 @@ The newest are cut until the plan fits, which is quick. Then each that falls sho
 oldest first: in free room, else in what newer promises hold, else by moving the others.
 """
 
+from controller.pricing.curve import Floats
 from controller.station import delivery, moves, quotes
 from controller.station.connector import Connector
 from controller.station.ledger import Ledger
@@ -57,6 +58,9 @@ def can_give_way(site: Site, connector: Connector) -> bool:
 
 
 def note_excess(site: Site) -> None:
+    """For what is left over once all have given way."""
+    if site.plan.overbooked:
+        _stop_what_cannot_pause(site)
     rows = [site.supply.constraints.rows[row] for row in sorted(site.plan.overbooked)]
     names = ", ".join(dict.fromkeys(f"{row.kind} {row.name}" for row in rows[:10]))
     message = f"chargers that cannot be turned down may draw more than is left of {names}"
@@ -116,6 +120,30 @@ def make_up(site: Site, connector: Connector, session: Session) -> None:
         if not trial.fits(junior, junior.claim_for(junior.session.booked, site.now)):
             _cut(site, junior, junior.session, trial)
         moves.book(site, trial, junior, junior.session.booked)
+
+
+def _stop_what_cannot_pause(site: Site) -> None:
+    """From the newest, for as long as the cars that are here exceed a limit now."""
+    running = [c for c in site.connectors if c.session and c.stop_at is None]
+    if all(connector.can_be_paused for connector in running):
+        return
+    excess_w = -site.supply.watts[:, 0].astype(float)
+    for connector in running:
+        excess_w[connector.footprint.rows] += _least_draw_w(site, connector)
+    for connector in sorted(running, key=seniority, reverse=True):
+        rows = connector.footprint.rows
+        if connector.charger.online and not connector.can_be_paused and excess_w[rows].max() > 1:
+            excess_w[rows] -= _least_draw_w(site, connector)
+            connector.stop_at, site.agenda.to_steer[connector] = site.now, None
+
+
+def _least_draw_w(site: Site, connector: Connector) -> Floats:
+    assert connector.session is not None
+    amps = connector.session.booked.upper(connector.floor).at(site.now)
+    takes_limits = connector.config.smart_charging and not connector.has_no_limit
+    if not (takes_limits and connector.is_steerable):
+        amps = connector.exposure.at(site.now)
+    return connector.footprint.w_per_a[:, 0] * amps
 
 
 def _juniors(site: Site, connector: Connector, until: float) -> list[Connector]:

@@ -2,7 +2,7 @@
 
 from itertools import islice
 
-from controller.station import delivery, lending, quotes, rationing, steering, transactions
+from controller.station import delivery, endings, lending, quotes, rationing, steering
 from controller.station.agenda import take_first
 from controller.station.connector import Connector
 from controller.station.observation import POWER_LASTS_S
@@ -65,7 +65,7 @@ def attend(site: Site, connector: Connector) -> None:
     if connector.power_kw:
         site.wake(connector, connector.power_at + POWER_LASTS_S)
     if connector.session:
-        transactions.close_if_gone(site, connector, connector.session)
+        endings.close_if_gone(site, connector, connector.session)
     if session := connector.session:
         quotes.attend(site, connector, session)
         if session.promise:

@@ -16,6 +16,7 @@ WINDOW_LEAD_S = 60
 _RETRY_DELAYS_S = (1, 2, 4, 8, 15, 60, 300)
 _STOP_RETRY_S = 60
 _CLOCK_SETTLES_S = 2
+_MOST_IN_DOUBT = 4
 
 
 def rolling_window(schedule: Schedule, max_periods: int, now: Instant) -> Schedule:
@@ -109,6 +110,8 @@ def note_outcome(site: Site, order: Order, outcome: Outcome) -> None:
         profile.failures = 0
     else:
         profile.stale = True
+    if profile is connector.carrier:
+        _note_doubt(site, connector, sent, outcome)
     if outcome is Outcome.NO_ANSWER:
         profile.may_hold = profile.may_hold.upper(sent).since(site.now)
         profile.confirmed = profile.confirmed and profile.confirmed.lower(sent).since(site.now)
@@ -202,6 +205,19 @@ def _send(site: Site, connector: Connector, profile: Profile, limit: Schedule) -
         relative=charger.config.profile_kind == "relative",
     )
     site.orders.append(Order(charger.config.id, command, connector, profile))
+
+
+def _note_doubt(site: Site, connector: Connector, sent: Schedule, outcome: Outcome) -> None:
+    if outcome is Outcome.ACCEPTED:
+        connector.in_doubt = ()
+    elif outcome is Outcome.NO_ANSWER and connector.session:
+        known = connector.in_doubt or (connector.applied,)
+        if known[-1].since(site.now) != sent.since(site.now):
+            known = (*known, connector.applied.then(site.now, sent))
+        # Past a few, only their lower bound is kept.
+        connector.in_doubt = (
+            known if len(known) <= _MOST_IN_DOUBT else (known[0].lower(known[1]), *known[2:])
+        )
 
 
 def _note_success(site: Site, connector: Connector, profile: Profile) -> None:

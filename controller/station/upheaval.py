@@ -24,7 +24,7 @@ def follow_clock(site: Site, now: Instant, seconds: int) -> None:
                 session.shift(seconds)
         connector.charger.needs_clock = True
         connector.charger.outage, connector.held_offline = (site.now, math.inf), None
-        connector.last_register = None
+        connector.last_register, connector.in_doubt = None, ()
         connector.empty_since = connector.stop_at = connector.clipped_since = None
         site.save(session or connector.charger)
     site.unsaved.leisurely = dict.fromkeys(site.unsaved.leisurely, site.now)

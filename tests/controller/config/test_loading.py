@@ -26,6 +26,7 @@ price_per_kwh = 0.1
 id = "A"
 password = "hunter2"
 """
+GARAGE = '\n[[circuits]]\nid = "garage"\nmax_current_a = 10\n'
 PERIOD = '[[tariff.periods]]\nprice_per_kwh = 1\nfrom = "08:00"\n'
 
 
@@ -78,6 +79,22 @@ def load(tmp_path):
         (
             BASE + PERIOD + 'to = "9:00"\ndays = [1]',
             'tariff.periods[1].days[1]: "1" is not one of mon',
+        ),
+        (
+            BASE + 'circuit = "garag"' + GARAGE,
+            'chargers[1].circuit: no circuit has the id "garag". Did',
+        ),
+        (BASE + GARAGE + 'parent = "garage"', 'circuits[1].parent: "garage" feeds itself'),
+        (BASE + GARAGE * 2, 'circuits: the id "garage" is used twice'),
+        (BASE + '[[circuits]]\nid = "garage"', "circuits[1]: it has no limit"),
+        (BASE + 'wiring = ["L4"]', 'chargers[1].wiring[1]: "L4" is not "L1"'),
+        (BASE + 'wiring = ["L1", "L2"]', "wiring should name one grid phase for each of its 1"),
+        (BASE + 'phases = 2\nwiring = ["L1", "l1"]', "wiring names a grid phase twice"),
+        (BASE + "max_power_kw = 50\nphases = 3", "a DC charger, which has no phases"),
+        (BASE + "max_power_kw = 20\nmin_power_kw = 30", "min_power_kw is above max_power_kw"),
+        (
+            BASE + "[building]\nbase_kw = 3",
+            'building.base_kw: unknown key. Did you mean "base_load_kw"',
         ),
         (BASE + "x = " + "[" * 5000, "nested too deeply"),
         ("#" * 5_000_000, "larger than the limit of 4 MiB"),
@@ -140,3 +157,21 @@ def test_levels_count_in_exact_tenths():
 def test_fallbacks_that_cannot_fit_get_a_warning(load, connectors, warned):
     found = warnings(load(BASE + f"fallback_current_a = 16\nconnectors = {connectors}"))
     assert any("reserve 11.0 kW and do not fit in 10 kW" in line for line in found) == warned
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ('circuit = "garage"' + GARAGE, "A: with no wiring"),
+        ('circuit = "garage"\nmin_current_a = 11' + GARAGE, "A needs more than its limits allow"),
+        (
+            'circuit = "garage"\nfallback_current_a = 12' + GARAGE,
+            "12 A and do not fit on L1 of garage",
+        ),
+        ("[building]\nbase_load_kw = 10", "leaves the chargers nothing"),
+        ("[building]\nsafe_kw = 3", "always silent"),
+    ],
+)
+def test_wiring_and_buildings_that_waste_the_site_get_a_warning(load, text, warning):
+    assert any(warning in line for line in warnings(load(BASE + text)))
+    assert not any(warning in line for line in warnings(load(BASE)))

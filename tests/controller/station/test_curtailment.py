@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from controller.errors import CommandError
 from controller.station import views
+from ocpp_adapter.commands import StopRemotely
 from tests.support.site import HOUR, at
 
 
@@ -77,6 +78,23 @@ def test_a_charger_out_of_reach_keeps_its_share_and_is_an_alarm(bench):
     bench.limit(5)
     assert bench.amps("B") == [0]
     assert ("over_capacity", None) in bench.alarms()
+
+
+@pytest.mark.parametrize(
+    ("quirk", "kw", "stopped"),
+    [
+        ({"smart_charging": False}, 15, []),
+        ({"smart_charging": False}, 8, ["B"]),
+        ({"can_pause": False}, 3, []),
+        ({"can_pause": False}, 0, ["A", "B"]),
+    ],
+)
+def test_cars_that_cannot_be_paused_are_stopped_from_the_newest(make_bench, quirk, kw, stopped):
+    bench = make_bench(chargers=[{"id": name} | quirk for name in "ABC"], site={"capacity_kw": 23})
+    for name in "AB":
+        bench.book(name, 7, 4)
+    bench.limit(kw)
+    assert sorted(name for name, c in bench.sent if isinstance(c, StopRemotely)) == stopped
 
 
 def test_a_large_site_is_replanned_in_turns_and_sells_nothing_meanwhile(make_bench):

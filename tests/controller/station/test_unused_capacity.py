@@ -1,6 +1,7 @@
 import pytest
 
 from controller.station import views
+from ocpp_adapter.commands import Outcome
 from tests.support.site import HOUR, T0
 
 STEEP = {"alpha": 4}
@@ -128,3 +129,15 @@ def test_a_sessions_energy_is_costed_at_the_prices_of_its_slots(make_bench):
         0.1 * first_half + 0.2 * (7.3 - first_half), abs=0.01
     )
     assert views.utilization_view(bench.station.site)["sessions"] == 0
+
+
+def test_a_loan_that_goes_unanswered_as_the_link_dies_is_no_shortfall(make_bench):
+    """The charger holds one of two schedules, and each brings all the energy."""
+    bench = make_bench(pricing=STEEP)
+    bench.book("A", 15, 11)
+    drive(bench, "A", 13)
+    bench.replies["A"] = Outcome.NO_ANSWER
+    bench.wait(60)
+    bench.disconnect("A")
+    bench.wait(1800, step=60)
+    assert bench.heard("shortfall") == []
