@@ -69,7 +69,7 @@ def replayed_day(config: Config, sessions: list[LoggedSession], seed: int) -> Sc
     template = places[0]
     free_at: dict[str, float] = {}
     entries: list[ChargerConfig] = []
-    stays = []
+    stays: list[Stay] = []
     for session in sorted(sessions, key=lambda logged: logged.arrival.timestamp()):
         arrival, departure = int(session.arrival.timestamp()), int(session.departure.timestamp())
         phases, amps = template.phases, template.max_current_a

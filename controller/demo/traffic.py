@@ -115,7 +115,7 @@ def generated_day(config: Config, seed: int, traffic: str | None = None) -> Scen
     midnight = _midnight(_priced_day(config, pattern), config)
     hours = [pattern.regular_arrives(rng) for _ in free_at]
     hours += [pattern.extra_arrives(rng) for _ in range(math.ceil(len(free_at) / 4))]
-    stays = []
+    stays: list[Stay] = []
     for hour in sorted(hours):
         arrival = int(midnight + hour * 3600)
         free = [outlet for outlet, at in free_at.items() if at <= arrival]

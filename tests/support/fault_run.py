@@ -2,85 +2,31 @@
 
 import asyncio
 import json
+import math
 import random
-import signal
-import sys
 from collections import Counter
 from contextlib import AsyncExitStack, suppress
-from datetime import datetime
-from decimal import Decimal
-from pathlib import Path
 
 import aiomqtt
 
 from controller.clock import ManualClock
-from controller.config.loading import load_config
 from controller.demo.broker import free_ports
+from controller.demo.installation import world_of
 from controller.mqtt.client import cancel_all, new_client
 from controller.store.export import session_rows
 from hardware_sim.car import Car, Visit
 from hardware_sim.charger import SimCharger
 from hardware_sim.drivers import Drivers
-from hardware_sim.habits import FAULTS, Habits
-from hardware_sim.hardware import ChargerSpec, World
+from hardware_sim.messages import stamp
+from tests.support import fault_site
 from tests.support.brokers import PATIENCE_S, Mosquitto
+from tests.support.fault_audit import audit_sessions
+from tests.support.fault_daemon import Daemon
+from tests.support.fault_judge import LIMITS, Judge
 from tests.support.site import HOUR, T0
 
-CAPACITY_KW = 45
 STEP_S = 120
-SHORTFALL_KWH = 0.051
-# All obedient: each does what the profiles that it accepts say.
-HABITS = [
-    *(None, None, None, None, "watts-only", "three-periods", "two-periods"),
-    *("repeats-messages", "repeats-messages", "energy-only", "meter-dropouts", "skips-boot"),
-]
-CONFIG = """
-site = {{ id = "run", timezone = "UTC", currency = "EUR", capacity_kw = {capacity} }}
-pricing = {{ min_value_per_kwh = 0.3, max_value_per_kwh = 1.2, alpha = 2.0 }}
-tariff.price_per_kwh = 0.1
-tariff.periods = [{{ from = "17:00", to = "18:00", price_per_kwh = 0.2 }}]
-defaults = {{ energy_kwh = 1, stay_hours = 1 }}
-drivers = [{{ tag = "STANDING", energy_kwh = 6, stay_hours = 1.5, max_price_per_kwh = 0.55 }}]
-mqtt = {{ port = {mqtt} }}
-[ocpp]
-host = "127.0.0.1"
-port = {ocpp}
-unknown_tags = "accept"
-heartbeat_s = 3600
-meter_interval_s = 600
-"""
-
-
-class Daemon:
-    def __init__(self, path):
-        self._path, self._process, self.kills = path, None, 0
-
-    @property
-    def is_up(self):
-        return self._process is not None
-
-    async def start(self, now):
-        self._process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "tests.support.stepped_daemon", self._path, str(now)),
-            cwd=Path(__file__).parents[2],
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE,
-        )
-        await self.order()
-
-    async def order(self, line="idle"):
-        if self._process is None:
-            return
-        self._process.stdin.write(f"{line}\n".encode())
-        if not await asyncio.wait_for(self._process.stdout.readline(), PATIENCE_S):
-            assert await self._process.wait() == -signal.SIGKILL, "the daemon crashed by itself"
-            self._process, self.kills = None, self.kills + 1
-
-    async def stop(self):
-        if self._process:
-            self._process.stdin.close()
-            await self._process.wait()
-        self._process = None
+USUAL_BUILDING_KW = (3, 2.5, 2)
 
 
 class FaultRun:
@@ -89,35 +35,29 @@ class FaultRun:
     def __init__(self, folder, seed, harshness=1):
         self.rng, self.harshness, self.folder = random.Random(seed), harshness, folder
         self.clock = ManualClock(T0)
-        self.world = World(self.clock.now)
         # It keeps the listener's messages through its own restarts, so that none is missed.
         lasting = f"persistence true\npersistence_location {folder}/\nmax_queued_messages 0"
         self.broker = Mosquitto(folder, f"allow_anonymous true\n{lasting}")
-        self.events, self.visits, self.faults = {}, {}, Counter()
+        self.events, self.visits, self.faults, self.cars = {}, {}, Counter(), Counter()
         self.broker_back_at = self.daemon_back_at = None
         self.is_armed = False
         (port,) = free_ports(1)
-        text = CONFIG.format(capacity=CAPACITY_KW, ocpp=port, mqtt=self.broker.port)
-        self.chargers = []
-        for index, habit in enumerate(HABITS):
-            spec = ChargerSpec(
-                id=f"c{index}",
-                password="pw",
-                version=("1.6", "2.0.1")[index % 2],
-                connectors=2 if index < 4 else 1,
-                habits=FAULTS.get(habit, Habits()),
-            )
-            self.chargers.append(SimCharger(spec, f"ws://127.0.0.1:{port}", self.world))
-            text += (
-                f'[[chargers]]\nid = "{spec.id}"\npassword = "pw"\nconnectors = {spec.connectors}\n'
-            )
-            text += "fallback_current_a = 6\n" if index == 4 else ""
-        (folder / "site.toml").write_text(text)
-        self.config = load_config(folder / "site.toml")
+        self.config = fault_site.write_site(folder / "site.toml", port, self.broker.port)
+        self.world = world_of(self.config, self.clock.now)
+        self.world.set_building_load(USUAL_BUILDING_KW)
+        self.chargers = [
+            SimCharger(spec, f"ws://127.0.0.1:{port}", self.world)
+            for spec in fault_site.specs(self.config, self.rng)
+        ]
+        self.judge = Judge(self.world, self.config.building)
+        self.building_calms_at = self.meter_back_at = self.limit_ends_at = 0
+        self.meter_sent_at, self.known_wires = T0, set()
+        self.missed_meter = self.must_lift = False
         self.daemon = Daemon(folder / "site.toml")
         self.drivers = Drivers(lambda: new_client(self.config.mqtt, None), "run", patience_s=2)
 
     async def run(self, sessions):
+        """It goes on past that many, to twice as many at most, until all has been put to a test."""
         async with AsyncExitStack() as stack:
             await self.broker.start()
             stack.push_async_callback(self.broker.stop)
@@ -133,7 +73,7 @@ class FaultRun:
             for charger in self.chargers:
                 stack.push_async_callback(charger.close)
                 await charger.step()
-            while len(self.visits) < sessions:
+            while len(self.visits) < sessions * (2 if self._untested() else 1):
                 await self._step()
                 await self._strike()
                 await self._bring_cars()
@@ -168,12 +108,76 @@ class FaultRun:
             if now >= self.daemon_back_at:
                 self.daemon_back_at, self.is_armed = None, False
                 await self.daemon.start(now)
+                self.faults["restarts under a limit"] += now < self.limit_ends_at
+                # It waits for the meter anew, since it cannot know what it has missed.
+                self.meter_sent_at = now
+        # The daemon gives a new link some seconds to speak first, which here takes a whole step.
+        self.known_wires = {charger.wire for charger in self.chargers if charger.wire}
         await self.daemon.order(f"time {now}")
         for charger in self.chargers:
             await charger.step()
             for outlet in charger.outlets:
                 if outlet.visit and outlet.visit.departure <= now:
                     await charger.unplug(outlet.number)
+        await self._read_meter()
+
+    async def _read_meter(self):
+        now, grid = self.clock.now(), self.world.grid
+        if now >= self.building_calms_at:
+            self.world.set_building_load(USUAL_BUILDING_KW)
+        is_heard = False
+        if now >= self.meter_back_at and self._has_mqtt():
+            self.meter_sent_at = now
+            is_heard = await self._command(
+                "meter", power_kw=grid.power_kw, current_a=grid.currents_a
+            )
+        reached = await self._let_it_act()
+        if is_heard:
+            self.judge.has_heard_meter(reached)
+        elif reached and now > self.meter_sent_at + self.config.building.meter_timeout_s:
+            self.missed_meter = True
+            self.judge.has_missed_meter(reached)
+
+    async def _curtail(self):
+        kw, lasts_s = self.rng.choice([0, 4.2, 11, 20, 30]), self.rng.choice([500, 1800, HOUR])
+        self.limit_ends_at = self.clock.now() + lasts_s
+        # Half of them name no end, and are lifted by another message.
+        self.must_lift = self.rng.random() < 0.5
+        until = None if self.must_lift else self.limit_ends_at
+        # Without a reply, either the old limit or the new may stand.
+        self.judge.curtail(None)
+        if self.rng.random() < 0.3:
+            await self._doom_daemon()
+        if await self._command("limit", kw=kw, until=until and stamp(until)):
+            self.judge.curtail(kw, until)
+            await self._let_it_act()
+        else:
+            self.limit_ends_at, self.must_lift = 0, True
+
+    async def _lift_limit(self):
+        self.judge.curtail(None)
+        self.must_lift = not await self._command("limit", kw=None)
+
+    async def _command(self, name, **fields):
+        """Whether the daemon said that it took it."""
+        await self.daemon.order("broker")
+        with suppress(TimeoutError):
+            topic = f"{self.drivers.root}/{name}/set"
+            reply = await self.daemon.answering(self.drivers.command(topic, fields))
+            assert reply["ok"], reply
+            return True
+        return False
+
+    async def _let_it_act(self):
+        """The chargers that the daemon could reach until it had nothing left to do."""
+        await self.daemon.order()
+        linked = (c for c in self.chargers if c.wire in self.known_wires and c.wire.is_open)
+        reached = {charger.hardware for charger in linked} if self.daemon.is_up else set()
+        self.judge.has_acted(reached)
+        return reached
+
+    def _has_mqtt(self):
+        return self.daemon.is_up and not self.broker_back_at
 
     async def _strike(self):
         def strikes(name, every_hours):
@@ -188,10 +192,25 @@ class FaultRun:
             charger.loses_next_reply = True
         if strikes("charger reboots", 3):
             charger.reboot(self.rng.choice([60, 600]))
+        now = self.clock.now()
+        if strikes("building jumps", 3):
+            self.building_calms_at = now + self.rng.choice([STEP_S, 900, 2400])
+            self.world.set_building_load([self.rng.choice([3, 8, 14, 20]) for _ in range(3)])
+            await self._read_meter()
+        if strikes("meter silences", 8):
+            self.meter_back_at = now + self.rng.choice([600, 1800])
+        if self._has_mqtt() and strikes("curtailments", 4):
+            await self._curtail()
+        elif self._has_mqtt() and self.must_lift and now >= self.limit_ends_at:
+            await self._lift_limit()
         if self.broker_back_at is None and strikes("broker restarts", 12):
             await self.broker.stop()
             self.broker_back_at = self.clock.now() + self.rng.choice([1, 1200])
-        if self.daemon.is_up and not self.is_armed and strikes("daemons killed", 5):
+        if strikes("daemons killed", 5):
+            await self._doom_daemon()
+
+    async def _doom_daemon(self):
+        if self.daemon.is_up and not self.is_armed:
             self.is_armed = True
             await self.daemon.order(
                 f"die {self.rng.choice(['before', 'after'])} {self.rng.randint(1, 9)}"
@@ -205,7 +224,7 @@ class FaultRun:
                     continue
                 by_phone, hours = rng.random() < 0.5, rng.uniform(1, 2.5)
                 visit = Visit(
-                    car=Car(max_current_a=rng.choice([32, 32, 32, 32, 16])),
+                    car=self._car(charger.spec),
                     arrival=now,
                     departure=int(now + (hours if by_phone or rng.random() < 0.2 else 1.6) * HOUR),
                     energy_kwh=round(hours * rng.uniform(1, 5), 1),
@@ -215,18 +234,37 @@ class FaultRun:
                 place = (charger.spec.id, outlet.number)
                 self.visits[*place, now] = visit
                 await charger.plug_in(outlet.number, visit)
-                if by_phone and charger.wire and self.daemon.is_up and not self.broker_back_at:
+                if by_phone and charger.wire and self._has_mqtt():
                     await self.daemon.order("broker")
                     with suppress(TimeoutError):
-                        if (await self.drivers.request(*place, visit))["ok"]:
-                            await self.drivers.decide(*place, visit)
+                        if (await self.daemon.answering(self.drivers.request(*place, visit)))["ok"]:
+                            await self.daemon.answering(self.drivers.decide(*place, visit))
                     await self.daemon.order()
+
+    def _car(self, spec):
+        rng = self.rng
+        car = Car(
+            max_current_a=rng.choice([32, 32, 32, 32, 16]), phases=rng.choice([1, 1, 2, 3, 3])
+        )
+        self.cars["on fewer phases"] += car.phases < spec.phases and not spec.is_dc
+        if rng.random() < 0.25:
+            self.cars["full early"] += 1
+            car.full_after_kwh = rng.uniform(0.5, 3)
+            car.draws_again_after_s = rng.choice([1200, 2400, math.inf])
+        return car
 
     async def _has_come_to_rest(self):
         if self.daemon.is_up and self.is_armed:
             await self.daemon.stop()
         busy = any(c.queue or not c.wire or any(o.visit for o in c.outlets) for c in self.chargers)
         return self.daemon.is_up and not busy and not self.broker_back_at
+
+    def _untested(self):
+        near = {f"near the {limit}": self.judge.binding[limit] for limit in LIMITS}
+        return [name for name, count in (self._fault_counts() | near).items() if not count]
+
+    def _fault_counts(self):
+        return {"restarts under a limit": 0} | self.faults | {"daemons killed": self.daemon.kills}
 
     def _rows(self):
         return list(session_rows(self.config.site.state_dir, self.config.site.zone))
@@ -235,44 +273,30 @@ class FaultRun:
         return [self.events[seq] for seq in sorted(self.events) if self.events[seq]["type"] == kind]
 
     def _audit(self):
-        rows = self._rows()
-        placed = {
-            (
-                row["charger"],
-                row["connector"],
-                datetime.fromisoformat(row["arrival"]).timestamp(),
-            ): row
-            for row in rows
-        }
-        promises = {
-            event["session"]["id"]: event["session"] for event in self._events_of("accepted")
-        }
-        told = {event["session"]["id"]: event for event in self._events_of("shortfall")}
-        problems, causes = Counter(), Counter()
-        for place, visit in self.visits.items():
-            row, received_kwh = placed.get(place), visit.car.received_kwh
-            if row is None:
-                problems["lost sessions"] += 1
-                continue
-            problems["wrong energy"] += abs(row["delivered_kwh"] - received_kwh) > 0.002
-            promise = promises.get(row["id"])
-            problems["lost acceptances"] += visit.outcome == "accepted" and promise is None
-            if promise:
-                price = Decimal(str(promise["price"]))
-                problems["wrong bills"] += not row["billed"] <= row["price"] == price
-                if (missing_kwh := promise["energy_kwh"] - received_kwh) > SHORTFALL_KWH:
-                    news = told.get(row["id"], {"shortfall_kwh": 0, "cause": None})
-                    problems["silent shortfalls"] += abs(news["shortfall_kwh"] - missing_kwh) > 0.01
-                    causes[news["cause"]] += 1
-        problems["doubled sessions"] = max(len(rows) - len(self.visits), 0)
-        problems["overloads"] = int(self.world.peak_kw > CAPACITY_KW + 1e-6)
-        problems["invalid frames"] = len(self.world.violations)
+        world, events = self.world, [self.events[seq] for seq in sorted(self.events)]
+        problems, causes, accepted = audit_sessions(self.visits, self._rows(), events)
+        breaches = {"overloads": world.overloads(), "invalid frames": world.violations}
+        breaches |= self.judge.breaches
+        problems.update({name: len(found) for name, found in breaches.items()})
+        alarms = {event["alarm"] for event in self._events_of("alarm")}
+        problems["no alarm for the meter"] = self.missed_meter and "meter_silent" not in alarms
         return {
             "sessions": len(self.visits),
-            "accepted": len(promises),
-            "peak_kw": round(self.world.peak_kw, 2),
-            "capacity_kw": CAPACITY_KW,
-            "faults": dict(self.faults) | {"daemons killed": self.daemon.kills},
+            "accepted": accepted,
+            "cars": dict(self.cars),
+            "peak_kw": round(world.peak_kw, 2),
+            "capacity_kw": self.config.site.capacity_kw,
+            "circuits": {
+                meter.id: {
+                    "peak_a": [round(amps, 2) for amps in meter.peaks_a],
+                    "max_current_a": meter.max_current_a,
+                }
+                for meter in world.circuits.values()
+            },
+            "faults": self._fault_counts(),
+            "untested": self._untested(),
+            "checks_near_the_limit": dict(self.judge.binding),
             "announced_shortfalls": dict(causes),
             "problems": dict(+problems),
+            "first_breaches": {name: found[:5] for name, found in breaches.items() if found},
         }

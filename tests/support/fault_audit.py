@@ -1,0 +1,35 @@
+"""The end of a fault run: the stored sessions and the published events, against the cars."""
+
+from collections import Counter
+from datetime import datetime
+from decimal import Decimal
+
+SHORTFALL_KWH = 0.051
+
+
+def audit_sessions(visits, rows, events):
+    """The problems, the causes of the announced shortfalls, and the number of promises."""
+    placed = {
+        (row["charger"], row["connector"], datetime.fromisoformat(row["arrival"]).timestamp()): row
+        for row in rows
+    }
+    promises = {e["session"]["id"]: e["session"] for e in events if e["type"] == "accepted"}
+    told = {e["session"]["id"]: e for e in events if e["type"] == "shortfall"}
+    problems, causes = Counter(), Counter()
+    for place, visit in visits.items():
+        row, received_kwh = placed.get(place), visit.car.received_kwh
+        if row is None:
+            problems["lost sessions"] += 1
+            continue
+        problems["wrong energy"] += abs(row["delivered_kwh"] - received_kwh) > 0.002
+        promise = promises.get(row["id"])
+        problems["lost acceptances"] += visit.outcome == "accepted" and promise is None
+        if promise:
+            price = Decimal(str(promise["price"]))
+            problems["wrong bills"] += not row["billed"] <= row["price"] == price
+            if (missing_kwh := promise["energy_kwh"] - received_kwh) > SHORTFALL_KWH:
+                news = told.get(row["id"], {"shortfall_kwh": 0, "cause": None})
+                problems["silent shortfalls"] += abs(news["shortfall_kwh"] - missing_kwh) > 0.01
+                causes[news["cause"]] += 1
+    problems["doubled sessions"] = max(len(rows) - len(visits), 0)
+    return problems, causes, len(promises)
