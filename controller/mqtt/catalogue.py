@@ -9,6 +9,7 @@ import json
 from typing import Protocol
 
 import structlog
+from aiomqtt import Topic
 
 from controller.errors import StoreError
 from controller.mqtt.discovery import BIRTH, Discovery
@@ -35,6 +36,7 @@ class Catalogue:
         self._station, self._topics, self._settings = station, topics, settings
         self._held: dict[str, int | None] = {}
         """What the broker may hold, with the hash of its payload where that is known."""
+        self._own_filters: list[str] = []
         self._birth_topic: str | None = None
         self._due, self._reconfigured = asyncio.Event(), False
         self._was_born = False
@@ -45,7 +47,8 @@ class Catalogue:
 
     def take(self, message: Incoming) -> None:
         if message.topic != self._birth_topic:
-            if message.is_replayed and message.topic.endswith(("/state", "/config")):
+            # Checked here too, since some brokers replay what others have subscribed to.
+            if message.is_replayed and any(map(Topic(message.topic).matches, self._own_filters)):
                 self._held[message.topic] = hash(message.payload)
         elif message.payload == BIRTH and not message.is_replayed:
             self._was_born = True
@@ -73,13 +76,13 @@ class Catalogue:
         prefix, places = self._recall()
         self._held = dict.fromkeys(await self._all_topics(self._discovery(prefix), places))
         searched = filter(None, map(self._discovery, {prefix, self._prefix}))
-        filters = [self._topics.state_filter, *(discovery.filter for discovery in searched)]
-        await link.follow(filters, qos=0)
+        self._own_filters = [self._topics.state_filter, *(found.filter for found in searched)]
+        await link.follow(self._own_filters, qos=0)
         replayed = -1
         while replayed != link.replayed:
             replayed = link.replayed
             await asyncio.sleep(QUIET_S)
-        await link.unsubscribe(filters)
+        await link.unsubscribe(self._own_filters)
 
     async def _update(self, link: Link) -> None:
         prefix, places = self._prefix, list(map(place_of, self._station.site.connectors))

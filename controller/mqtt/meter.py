@@ -57,6 +57,8 @@ class Meter:
         absent = [field for field, value in found.items() if value is _ABSENT]
         # A Shelly notifies only of what has changed, and of all its components on one topic.
         is_change = isinstance(document, dict) and str(document.get("method")).startswith("Notify")
+        if absent and isinstance(document, str):
+            raise CommandError("the message is not a JSON object in UTF-8")
         if absent and not is_change:
             raise CommandError(f'the message has no field "{absent[0]}"')
         return {

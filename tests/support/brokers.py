@@ -55,6 +55,13 @@ class Mosquitto:
         )
         self._command = [find_tool("mosquitto"), "-c", str(file)]
 
+    async def __aenter__(self):
+        await self.start()
+        return self
+
+    async def __aexit__(self, *_):
+        await self.stop()
+
     async def start(self):
         self._process = await asyncio.to_thread(
             subprocess.Popen, self._command, stderr=subprocess.DEVNULL

@@ -26,10 +26,8 @@ UNIT = Path(__file__).parents[3] / "systemd" / "chargequote.service"
 
 @pytest.fixture
 async def mosquitto(tmp_path):
-    running = Mosquitto(tmp_path)
-    await running.start()
-    yield running
-    await running.stop()
+    async with Mosquitto(tmp_path) as running:
+        yield running
 
 
 def patched(code):

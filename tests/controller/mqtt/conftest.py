@@ -5,10 +5,8 @@ from tests.support.brokers import Mosquitto
 
 @pytest.fixture
 async def mosquitto(tmp_path):
-    running = Mosquitto(tmp_path)
-    await running.start()
-    yield running
-    await running.stop()
+    async with Mosquitto(tmp_path) as running:
+        yield running
 
 
 @pytest.fixture

@@ -37,10 +37,8 @@ async def guarded(tmp_path):
     settings = re.sub(r"(?m)^listener .*", "", (SHIPPED / "mosquitto.conf").read_text())
     settings = settings.replace("/etc/mosquitto/chargequote.passwords", str(tmp_path / "passwords"))
     settings = settings.replace("/etc/mosquitto/chargequote.acl", str(SHIPPED / "mosquitto.acl"))
-    broker = Mosquitto(tmp_path, settings)
-    await broker.start()
-    yield broker
-    await broker.stop()
+    async with Mosquitto(tmp_path, settings) as broker:
+        yield broker
 
 
 @pytest.fixture

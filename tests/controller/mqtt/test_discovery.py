@@ -9,6 +9,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from controller.mqtt import catalogue
 from controller.mqtt.discovery import Discovery
+from controller.mqtt.link import Incoming
 from tests.support.brokers import watching
 from tests.support.site import at, make_config
 
@@ -142,10 +143,12 @@ async def test_what_a_removed_charger_left_before_a_restart_is_cleared_but_no_ot
     broker, make_site, tmp_path, monkeypatch, knows
 ):
     other = {"id": "test__B", "state_dir": tmp_path / "other"}
-    await make_site(broker, ON, chargers=["B"], site=other)
-    rig = await make_site(broker, ON, chargers=["A", "B"], site={"state_dir": tmp_path / "state"})
     watched = ["homeassistant/#", "chargequote/test__B/#"]
     async with watching(broker.port, also=watched) as home:
+        await make_site(broker, ON, chargers=["B"], site=other)
+        await home.when(lambda: len(entries(home, f"{NODE}_5F_5FB")) == OF_SITE + OF_CONNECTOR)
+        own = {"state_dir": tmp_path / "state"}
+        rig = await make_site(broker, ON, chargers=["A", "B"], site=own)
         await home.when(lambda: len(entries(home)) == OF_SITE + 2 * OF_CONNECTOR)
         await rig.stop()
         if knows == "the broker":
@@ -185,3 +188,17 @@ async def test_entries_follow_each_reload(mosquitto, make_site, tmp_path):
         rig.config = rig.config.changed("mqtt", home_assistant=False)
         await rig.start()
         await home.when(lambda: not entries(home))
+
+
+async def test_a_foreign_topic_that_a_broker_replays_unasked_is_left_alone(mosquitto, make_site):
+    async with watching(mosquitto.port, also=["#"]) as home:
+        rig = await make_site(mosquitto, ON, chargers=["A"])
+        await home.when(lambda: entries(home))
+        foreign = ["homeassistant/sensor/lamp/power/config", "chargequote/b/chargers/A/1/state"]
+        for topic in (*foreign, f"{home.root}chargers/gone/1/state"):
+            rig.gateway.bridge._take(Incoming(topic, b"{}", is_replayed=True))
+        rig.gateway.reload(rig.config)
+        await home.until("chargers/gone/1/state")
+        assert {topic for topic, payload in home.heard if payload == ""} == {
+            "chargers/gone/1/state"
+        }

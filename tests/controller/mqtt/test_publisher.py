@@ -116,16 +116,12 @@ async def test_a_reply_follows_every_state_that_changed_before_it(mosquitto, mak
 
 
 async def test_a_reload_moves_the_site_to_another_broker(mosquitto, rig, phone, tmp_path):
-    other = Mosquitto(tmp_path)
-    await other.start()
-    try:
+    async with Mosquitto(tmp_path) as other:
         rig.gateway.reload(rig.config.changed("mqtt", port=other.port))
         await phone.until("status", lambda status: status == "offline")
         async with watching(other.port) as moved:
             await moved.until(state("C11"))
             assert (await moved.command("limit", kw=5))["ok"]
-    finally:
-        await other.stop()
 
 
 async def test_more_than_the_socket_takes_at_once_arrives_whole(mosquitto):
