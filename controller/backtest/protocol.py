@@ -3,9 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from controller.backtest.instance import Day, ValueModel, days_of, demand_kw, with_values
+from controller.backtest.instance import (
+    Day,
+    days_of,
+    demand_kw,
+    with_dearest_energy_at,
+    with_values,
+)
 from controller.backtest.log import LoggedSession
 from controller.backtest.trials import Method, Result, Trial, run_trials
+from controller.config.backtest import ValueModel
 from controller.config.model import Config
 
 DAYS, DRAWS = 90, 20
@@ -90,23 +97,9 @@ def _at_share(config: Config, demand: float, share: float) -> Config:
 def _swept(config: Config, demand: float, name: str, setting: float) -> Config:
     if name == "capacity / demand":
         return _at_share(config, demand, setting)
-    config, pricing, tariff = (
-        _at_share(config, demand, SWEPT_AT_SHARE),
-        config.pricing,
-        config.tariff,
-    )
+    config, pricing = _at_share(config, demand, SWEPT_AT_SHARE), config.pricing
     if name == "U / L":
         return config.changed("pricing", max_value_per_kwh=pricing.min_value_per_kwh * setting)
     if name == "Dmax / Dmin":
         return config.changed("pricing", min_stay_hours=pricing.max_stay_hours / setting)
-    highest = setting * pricing.min_value_per_kwh
-
-    def scaled(price: float) -> float:
-        return highest * price / max(tariff.prices) if max(tariff.prices) > 0 else highest
-
-    periods = [
-        p.model_copy(update={"price_per_kwh": scaled(p.price_per_kwh)}) for p in tariff.periods
-    ]
-    return config.changed(
-        "tariff", price_per_kwh=scaled(tariff.price_per_kwh), periods=tuple(periods)
-    )
+    return with_dearest_energy_at(config, setting * pricing.min_value_per_kwh)

@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from controller.backtest.instance import ValueModel
 from controller.cli import log_options
 from controller.cli.log_options import Capacity, Columns, Dates, LogFile, Values
 from controller.cli.options import AsJson, ConfigFile, Seed
-from controller.config.backtest import POLICIES
+from controller.config.backtest import POLICIES, ValueModel
 from controller.config.loading import load_config, load_curve
 from controller.errors import InputError
 

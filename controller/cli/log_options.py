@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.backtest.instance import ValueModel
-from controller.config.backtest import ROLES
+from controller.config.backtest import ROLES, ValueModel
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.textfile.cells import DateOrder
@@ -32,6 +31,7 @@ Values = Annotated[ValueModel, typer.Option(help="For values that the log lacks.
 def load_log(
     path: Path, config: Config, columns: list[str] | None, dates: DateOrder | None
 ) -> "SessionLog":
+    from controller.backtest.instance import price_notes
     from controller.backtest.log import read_log
 
     mapping = {}
@@ -50,6 +50,7 @@ def load_log(
     )
     if not log.sessions:
         raise InputError(f"{path}: no row can be used. {' '.join(log.notes)}".strip())
+    tell(price_notes(log.sessions, config))
     return log
 
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from controller.backtest.instance import ValueModel
 from controller.cli import log_options
 from controller.cli.log_options import Capacity, Columns, Dates, LogFile, Values
 from controller.cli.options import AsJson, ConfigFile, Seed
+from controller.config.backtest import ValueModel
 from controller.config.loading import load_config, naming_file
 
 

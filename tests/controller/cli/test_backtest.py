@@ -1,5 +1,7 @@
 import json
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -108,3 +110,10 @@ def test_bad_input_is_refused_and_nothing_is_written(tmp_path, site, arguments, 
     result = chargequote(*(argument.format(log=log) for argument in arguments), log, *site)
     assert (result.returncode, message in result.stderr) == (2, True)
     assert (log.read_text(), len(list(tmp_path.iterdir()))) == (before, 2)
+
+
+def test_the_back_test_is_not_loaded_until_its_command_runs():
+    code = "import sys, controller.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "controller.cli.tune" in loaded
+    assert "controller.backtest" not in loaded
