@@ -7,7 +7,9 @@ from pydantic import Field
 from controller.config.values import Number, Positive, Section
 
 FORMAT = "chargequote-curve"
-VERSION = 1
+# Version 2 lets the knee pass 3.
+VERSION = 2
+MIN_KNEE, MAX_KNEE, MAX_WEIGHT = -3, 10, 10
 
 _Row = Annotated[tuple[Annotated[Number, Field(ge=0, le=1e9)], ...], Field(min_length=2)]
 _Forecast = Annotated[tuple[_Row, ...], Field(min_length=25, max_length=25)]
@@ -15,15 +17,15 @@ _Forecast = Annotated[tuple[_Row, ...], Field(min_length=25, max_length=25)]
 
 class ShapeEntry(Section):
     steepness: Annotated[Number, Field(ge=0.05, le=10)]
-    knee: Annotated[Number, Field(ge=-3, le=3)]
+    knee: Annotated[Number, Field(ge=MIN_KNEE, le=MAX_KNEE)]
     cost_share: Annotated[Number, Field(ge=0, le=1)]
-    weight: Annotated[Number, Field(ge=0, le=10)]
+    weight: Annotated[Number, Field(ge=0, le=MAX_WEIGHT)]
     power: Annotated[Number, Field(ge=0.1, le=2)]
 
 
 class CurveFile(Section):
     format: Literal["chargequote-curve"] = "chargequote-curve"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     capacity_kw: Positive
     min_value_per_kwh: Positive
     """These two say what it was fitted for. The site's own are used."""
