@@ -30,6 +30,8 @@ _FEWEST_GENERATIONS, _MOST_GENERATIONS = 12, 150
 # Work is counted in slots of stays, which bounds the time of a fit without reading a clock.
 _WORK, _GENERATION_WORK = 9_000_000, 46_000
 _WORK_A_ROUND, _WORK_A_CAR = 200, 2
+# Of the log, in a generation. More would only slow the fit of a tiny log.
+_MOST_COPIES = 4
 
 
 def search(
@@ -58,7 +60,7 @@ def search(
 def _effort(practice: Practice) -> tuple[int, int]:
     """The days of a generation, and the number of generations."""
     day_work = practice.counts.mean() * (practice.logged.slots.mean() + _WORK_A_CAR)
-    days = max(round(_GENERATION_WORK / day_work), 1)
+    days = min(max(round(_GENERATION_WORK / day_work), 1), _MOST_COPIES * len(practice.counts))
     rounds = np.quantile(practice.counts, days / (days + 1))
     generations = _WORK / (days * day_work + rounds * _WORK_A_ROUND)
     return days, int(np.clip(generations, _FEWEST_GENERATIONS, _MOST_GENERATIONS))
