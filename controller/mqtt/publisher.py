@@ -135,12 +135,11 @@ class Publisher:
             await asyncio.sleep(SITE_VIEWS_EVERY_S)
 
     def _measured(self) -> list[Outgoing]:
-        """The last utilization with a new sum. The whole view costs a hundred readings."""
+        """The last utilization with a new sum, which spares the schedules and the price."""
         site = self._site
         if self._site_news.is_set() or not self._utilization:
             return []
-        measured_kw = round(sum([connector.power_kw for connector in site.connectors]), 3)
-        news = {"time": site.iso(site.now), "measured_kw": measured_kw}
+        news = {"time": site.iso(site.now), "measured_kw": views.measured_kw(site)}
         return self._utilization_if_new(self._utilization | news)
 
     def _utilization_if_new(self, view: Json) -> list[Outgoing]:
