@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_right
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -90,7 +91,7 @@ class ChargerConfig(Section):
     def is_dc(self) -> bool:
         return self.max_power_kw is not None
 
-    @property
+    @cached_property
     def lines(self) -> tuple[tuple[int, ...], ...]:
         """For each of its phases, the grid lines that it may load, from 0."""
         if self.wiring is None:
@@ -114,8 +115,9 @@ class ChargerConfig(Section):
     @property
     def default_a(self) -> float:
         """The limit of its default profile: what a car gets before the controller speaks."""
-        lowest = 0.0 if self.can_pause else self.levels_a[0]
-        return max([lowest, *(a for a in self.levels_a if a <= self.fallback_current_a)])
+        if fitting := bisect_right(self.levels_a, self.fallback_current_a):
+            return self.levels_a[fitting - 1]
+        return 0.0 if self.can_pause else self.levels_a[0]
 
     @property
     def can_be_held(self) -> bool:

@@ -68,7 +68,8 @@ class Gateway:
         """Call it about once a second."""
         if self.failure.done():
             self.failure.result()
-        self.core.tick()
+        if self._working is None:
+            self.core.tick()
         self.server.tick()
         for ticker in self.tickers:
             ticker()

@@ -26,10 +26,11 @@ def count(site: Site, charger: Charger, session: Session, reading: Reading) -> b
 
 def _mean_price(site: Site, session: Session, start: Instant, end: Instant) -> float:
     """Between two readings, with the energy spread as the schedule was."""
+    first = site.grid.index(start)
+    if end <= site.grid.start(first + 1):
+        return site.tariff.price(first)
     start = max(start, end - site.max_stay_s)
     first, last = site.grid.index(start), site.grid.index(max(end - 1, start))
-    if first == last:
-        return site.tariff.price(first)
     prices = site.tariff.prices(first, last - first + 1)
     spans = list(pairwise(site.grid.edges(start, end).tolist()))[: len(prices)]
     weights = [session.schedule.amp_hours(a, b) for a, b in spans]

@@ -94,26 +94,31 @@ class Building:
 def _add_draw(site: Site, connector: Connector, sums: list[list[float]], by_line: bool) -> None:
     config, applied, settle_s = connector.config, connector.applied, site.config.ocpp.settle_s
     now, read_at = site.now, connector.power_at - settle_s
-    sent_a = connector.exposure.at(now)
-    limit_a = sent_a if connector.is_unbounded else min(applied.at(now), sent_a)
-    # A car takes a while to follow a lower limit.
-    recent_a = max(applied.peak(now - settle_s, now + 1), sent_a)
+    sent_a = site.envelope.ledger.claim(connector).at(now)
+    if applied.next_change(read_at) > now:
+        applied_a = recent_a = read_under_a = highest_a = applied.at(now)
+    else:
+        applied_a, read_under_a = applied.at(now), applied.at(read_at)
+        # A car takes a while to follow a lower limit.
+        recent_a, highest_a = applied.peak(now - settle_s, now + 1), applied.peak(read_at, now + 1)
+    limit_a = sent_a if sent_a < applied_a or connector.is_unbounded else applied_a
+    recent_a = max(recent_a, sent_a)
     is_new = connector.session is not None and read_at < connector.session.started_at
-    may_have_risen = is_new or max(applied.peak(read_at, now + 1), sent_a) > applied.at(read_at)
+    may_have_risen = is_new or highest_a > read_under_a or sent_a > read_under_a
 
-    def add(index: int, read_w: float | None, w_per_a: float) -> None:
+    per_phase = connector.voltage / config.efficiency
+    phases = connector.narrowed_to or range(config.phases)
+    read_w: float | None = connector.power_kw * 1000 / config.efficiency
+    draws = [(0, read_w, per_phase * len(phases))]
+    if by_line:
+        read_a = _read_by_line(connector)
+        lines = {line for phase in phases for line in config.lines[phase]}
+        draws += [(1 + n, read_a[n] * per_phase if read_a else None, per_phase) for n in lines]
+    for index, read_w, w_per_a in draws:
         known_w = min(read_w or 0, recent_a * w_per_a)
         sums[0][index] += min(known_w, limit_a * w_per_a)
         sums[1][index] += known_w
         sums[2][index] += recent_a * w_per_a if may_have_risen or read_w is None else known_w
-
-    per_phase = connector.voltage / config.efficiency
-    phases = connector.narrowed_to or range(config.phases)
-    add(0, connector.power_kw * 1000 / config.efficiency, per_phase * len(phases))
-    if by_line:
-        read_a = _read_by_line(connector)
-        for line in {line for phase in phases for line in config.lines[phase]}:
-            add(1 + line, read_a[line] * per_phase if read_a else None, per_phase)
 
 
 def _read_by_line(connector: Connector) -> list[float] | None:

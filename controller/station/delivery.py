@@ -28,7 +28,7 @@ GRACE_S = 60
 
 def delivered_by_now_kwh(site: Site, connector: Connector, session: Session) -> float:
     """The last reading, and what the confirmed limit has let through since."""
-    if session.car.idle or session.promise is None:
+    if session.meter.at >= site.now or session.car.idle or session.promise is None:
         return session.meter.delivered_kwh
     end = min(site.now, session.promise.request.departure)
     offered_ah = connector.applied.amp_hours(session.meter.at, end, session.car.limit_a)
@@ -76,9 +76,9 @@ def review(site: Site, connector: Connector, session: Session) -> None:
 
 def is_as_foreseen(site: Site, connector: Connector, session: Session) -> bool:
     """A reading gives neither `top_up` nor `review` anything to do before their next turn."""
-    if session.promise is None:
+    if (promise := session.promise) is None:
         return True
-    if session.meter.delivered_kwh >= session.promise.request.energy_kwh:
+    if session.meter.delivered_kwh >= promise.request.energy_kwh:
         return not (session.shortfall or session.schedule.peak(site.now + _NEARLY_OVER_S))
     missing_kwh, known = _foreseen_kwh(site, connector, session), session.shortfall
     if known is None:
@@ -211,10 +211,11 @@ def announce_shortfall(site: Site, session: Session) -> None:
 
 
 def _missing_kwh(site: Site, connector: Connector, session: Session, schedule: Schedule) -> float:
-    assert session.promise is not None
+    promise = session.promise
+    assert promise is not None
     ahead_kwh = scheduled_kwh(site, connector, session, schedule)
     had_kwh = delivered_by_now_kwh(site, connector, session)
-    return session.promise.request.energy_kwh - had_kwh - ahead_kwh
+    return promise.request.energy_kwh - had_kwh - ahead_kwh
 
 
 def _may_replan_again(site: Site, session: Session) -> bool:

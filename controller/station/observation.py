@@ -175,10 +175,13 @@ def _learn_limit(site: Site, connector: Connector, session: Session, reading: Re
     car, drawn_a = session.car, reading.current_a
     if connector.power_kw > 0.2 and (drawn_a or reading.power_kw) and car.idle:
         car.idle, session.observed = False, None
-    steady = connector.applied.next_change(site.now - 4 * site.config.ocpp.settle_s) > site.now
-    if drawn_a is None or drawn_a < _NOISE_A or not steady:
+    if drawn_a is None or drawn_a < _NOISE_A:
         return
     is_low = drawn_a < _WELL_UNDER * min(connector.applied.at(site.now), car.limit_a)
+    if not (is_low or session.low_readings or car.seen_max_a):
+        return
+    if connector.applied.next_change(site.now - 4 * site.config.ocpp.settle_s) <= site.now:
+        return  # It may still be following a change of its limit.
     session.low_readings = session.low_readings + 1 if is_low else 0
     # Twice, since one low reading may be a car ramping up.
     if session.low_readings >= 2 or (car.seen_max_a and drawn_a > car.seen_max_a + _NOISE_A / 2):

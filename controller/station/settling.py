@@ -46,6 +46,8 @@ def has_work(site: Site) -> bool:
 def steer(site: Site) -> None:
     """Send what the changes call for. They must be stored by now."""
     agenda = site.agenda
+    if not (agenda.to_steer or agenda.may_unclip or agenda.to_unclip):
+        return
     if agenda.may_unclip:
         agenda.may_unclip = False
         agenda.to_unclip |= site.clipped

@@ -79,7 +79,9 @@ class Station:
                     return Answer(accepted=False)
                 quotes.note_car_needs(site, place, place.session, event)
                 site.touch(place)
-        self._settle()
+        # A reading that holds no surprise leaves nothing to settle.
+        if site.agenda.to_rebook:
+            self._settle()
         return answer
 
     def completed(self, now: Instant, order: Order, outcome: Outcome) -> None:
