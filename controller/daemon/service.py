@@ -47,7 +47,7 @@ async def _control_loop(gateway: Gateway) -> None:
         retention.step(gateway.station.site.config.site.retention_days)
         # From the control loop itself, so that a stuck loop is restarted.
         if watchdog_s:
-            systemd.notify("WATCHDOG=1")
+            systemd.feed_watchdog()
         await asyncio.sleep(min(TICK_S, watchdog_s or TICK_S))
 
 

@@ -7,22 +7,28 @@ import time
 import structlog
 
 _LONGEST_STATUS = 900
+# The socket holds few messages, and a lost READY would leave the unit starting or reloading.
+_PATIENCE_S = 1
 
 log = structlog.get_logger()
 
 
-def notify(state: str) -> None:
+def notify(state: str, patience_s: float = _PATIENCE_S) -> None:
     address = os.environ.get("NOTIFY_SOCKET")
     if not address:
         return
     try:
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
-            channel.setblocking(False)
+            channel.settimeout(patience_s)
             # A leading @ names a socket in the abstract namespace.
-            name = f"\0{address[1:]}" if address[0] == "@" else address
-            channel.sendto(state.encode(errors="replace"), name)
+            channel.connect(f"\0{address[1:]}" if address[0] == "@" else address)
+            channel.send(state.encode(errors="replace"))
     except OSError as error:
         log.warning("cannot notify systemd", error=str(error))
+
+
+def feed_watchdog() -> None:
+    notify("WATCHDOG=1", patience_s=0)
 
 
 def notify_reloading() -> None:

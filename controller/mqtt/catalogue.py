@@ -21,6 +21,8 @@ from controller.station.station import Station
 QUIET_S = 0.3
 # Between batches, so that a large site does not overflow the broker's queue for Home Assistant.
 PAUSE_S = 0.03
+# Home Assistant takes a moment to drop an entity, and would log an error for its empty state.
+UNLOADING_S = 1.0
 _SETTING = "mqtt_catalogue"
 
 log = structlog.get_logger()
@@ -89,16 +91,15 @@ class Catalogue:
         discovery = self._discovery(prefix)
         await self._follow_births(link, discovery.birth_topic if discovery else None)
         wanted = await self._all_topics(discovery, places)
-        # Entries go before states, whose empty payloads their templates could not read.
-        stale = sorted(self._held.keys() - wanted, key=lambda topic: topic.endswith("/state"))
+        stale = self._held.keys() - wanted
+        states = {topic for topic in stale if topic.endswith("/state")}
         self._held = dict.fromkeys(wanted) | self._held
-        for topics in batches(stale):
-            if self._reconfigured:
-                return  # One of them may be back.
-            await link.send([Outgoing(topic, "", retain=True) for topic in topics])
-            for topic in topics:
-                del self._held[topic]
-            await asyncio.sleep(PAUSE_S)
+        await self._remove(link, stale - states)
+        if states and stale - states:
+            await asyncio.sleep(UNLOADING_S)
+        await self._remove(link, states)
+        if self._reconfigured:
+            return
         self._remember(prefix, places)
         everything, self._was_born = self._was_born, False
         for entries in batches(discovery.entries(places) if discovery else ()):
@@ -107,6 +108,15 @@ class Catalogue:
             await link.send(news)
             self._held |= marks
             await asyncio.sleep(PAUSE_S if news else 0)
+
+    async def _remove(self, link: Link, stale: set[str]) -> None:
+        for topics in batches(sorted(stale)):
+            if self._reconfigured:
+                return  # One of them may be back.
+            await link.send([Outgoing(topic, "", retain=True) for topic in topics])
+            for topic in topics:
+                del self._held[topic]
+            await asyncio.sleep(PAUSE_S)
 
     async def _follow_births(self, link: Link, topic: str | None) -> None:
         before, self._birth_topic = self._birth_topic, topic

@@ -1,10 +1,12 @@
 """The `chargequote` command as a process."""
 
 import os
+import select
 import signal
 import socket
 import subprocess
 import sys
+import time
 import uuid
 from contextlib import contextmanager
 
@@ -38,11 +40,18 @@ def daemon(config_path, command=COMMAND, **variables):
             process.wait()
 
 
+def drain(notices):
+    while select.select([notices], [], [], 0)[0]:
+        notices.recv(4096)
+
+
 def reload(process, notices):
     """Sends SIGHUP. Returns the fields of the notices that begin and end the reload."""
+    drain(notices)
     process.send_signal(signal.SIGHUP)
-    heard = []
+    heard, deadline = [], time.monotonic() + PATIENCE_S
     while len(heard) < 2:
+        assert time.monotonic() < deadline, heard
         if (notice := notices.recv(4096).decode()) != "WATCHDOG=1":
             heard.append(dict(line.split("=", 1) for line in notice.split("\n")))
     return heard

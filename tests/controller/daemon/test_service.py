@@ -6,7 +6,9 @@ import select
 import socket
 import subprocess
 import sys
+import threading
 import time
+import uuid
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -14,11 +16,12 @@ import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
+from controller.daemon import systemd
 from controller.demo.broker import free_ports
 from controller.store import stored_sessions
-from tests.support.brokers import Mosquitto, find_tool, watching
+from tests.support.brokers import PATIENCE_S, Mosquitto, find_tool, watching
 from tests.support.history import damage_old_sessions, write_history
-from tests.support.process import chargequote, daemon, reload, write_site
+from tests.support.process import chargequote, daemon, drain, reload, write_site
 from tests.support.rig import basic, eventually
 
 UNIT = Path(__file__).parents[3] / "systemd" / "chargequote.service"
@@ -111,11 +114,25 @@ def test_ready_means_listening_and_a_stuck_control_loop_starves_the_watchdog(tmp
         assert [notices.recv(100) for _ in range(3)] == [b"WATCHDOG=1"] * 3
         stick.touch()
         asyncio.run(eventually(stuck.exists))
-        while select.select([notices], [], [], 0)[0]:
-            notices.recv(100)
+        drain(notices)
         assert select.select([notices], [], [], 0.4)[0] == []
         stick.unlink()
         assert notices.recv(100) == b"WATCHDOG=1"
+
+
+def test_ready_waits_for_room_in_a_full_notify_socket(monkeypatch):
+    name = f"chargequote-test-{uuid.uuid4()}"
+    monkeypatch.setenv("NOTIFY_SOCKET", f"@{name}")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notices:
+        notices.bind(f"\0{name}")
+        notices.settimeout(PATIENCE_S)
+        for _ in range(int(Path("/proc/sys/net/unix/max_dgram_qlen").read_text()) + 2):
+            systemd.feed_watchdog()
+        sender = threading.Thread(target=systemd.notify, args=["READY=1", PATIENCE_S])
+        sender.start()
+        sender.join(0.05)
+        assert sender.is_alive()
+        assert set(iter(lambda: notices.recv(100), b"READY=1")) == {b"WATCHDOG=1"}
 
 
 async def test_two_sites_on_one_broker_each_answer_a_preview(mosquitto, tmp_path):

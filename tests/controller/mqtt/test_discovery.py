@@ -22,6 +22,7 @@ JINJA = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
 @pytest.fixture(autouse=True)
 def _short_survey(monkeypatch):
     monkeypatch.setattr(catalogue, "QUIET_S", 0.05)
+    monkeypatch.setattr(catalogue, "UNLOADING_S", 0)
 
 
 def entries(watcher, node=NODE):
