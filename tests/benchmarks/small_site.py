@@ -27,6 +27,7 @@ async def measure(run: Run):
                 servers.daemon(run, folder, CHARGERS, mqtt_port, web)
             )
             run.report(f"{CHARGERS} chargers, {label}: ready after", server.ready_s, "s", 2)
+            run.report(f"{CHARGERS} chargers, {label}: CPU until then", server.cpu_s, "s")
             fleet = Fleet(CHARGERS)
             await fleet.come_online(server.port, compress=True)
             await fleet.start_sessions()
