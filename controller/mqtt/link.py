@@ -28,10 +28,6 @@ def batches(items: Iterable[T]) -> Iterator[list[T]]:
         yield batch
 
 
-def _ignore(*_: object) -> None:
-    pass
-
-
 class Outgoing(NamedTuple):
     topic: str
     payload: str
@@ -68,6 +64,7 @@ class Link(aiomqtt.Client):
         self._acknowledgements: dict[int, asyncio.Future[None]] = {}
         self._client.on_message = self._arrived
         self._client.on_publish = self._acknowledged
+        self._client.on_socket_register_write = self._write_later
         self._read_packet = self._client.loop_read
         self._client.loop_read = self._read_on  # type: ignore[method-assign]
 
@@ -98,15 +95,30 @@ class Link(aiomqtt.Client):
     def _write(self, messages: list[Outgoing]) -> list[asyncio.Future[None]]:
         """Now, which saves two turns of the event loop. The rest of a full socket goes later."""
         client = self._client
-        write_later, client.on_socket_register_write = client.on_socket_register_write, _ignore
+        client.on_socket_register_write = lambda *_: None
         try:
             acknowledgements = [self._start(message) for message in messages]
             client.loop_write()
         finally:
-            client.on_socket_register_write = write_later
-        if client.want_write() and write_later and (socket := client.socket()):
-            write_later(client, None, socket)
+            client.on_socket_register_write = self._write_later
+        self._await_room()
         return acknowledgements
+
+    def _write_later(self, *_: object) -> None:
+        # paho calls this from another thread while it connects.
+        self._loop.call_soon_threadsafe(self._await_room)
+
+    def _await_room(self) -> None:
+        # aiomqtt asks neither. It would spin on a flushed socket, or watch a closed one's number.
+        if self._client.want_write() and (socket := self._client.socket()):
+            self._loop.add_writer(socket.fileno(), self._write_on)
+
+    def _write_on(self) -> None:
+        try:
+            self._client.loop_write()
+        except Exception as error:
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
 
     def _start(self, message: Outgoing) -> asyncio.Future[None]:
         sent = self._client.publish(message.topic, message.payload, 1, message.retain)
