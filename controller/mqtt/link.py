@@ -65,6 +65,8 @@ class Link(aiomqtt.Client):
         self._client.on_message = self._arrived
         self._client.on_publish = self._acknowledged
         self._client.on_socket_register_write = self._write_later
+        # A failed publish may tell of the break first, and asyncio would then log this as lost.
+        self._disconnected.add_done_callback(lambda end: end.cancelled() or end.exception())
         self._read_packet = self._client.loop_read
         self._client.loop_read = self._read_on  # type: ignore[method-assign]
 
