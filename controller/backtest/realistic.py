@@ -11,10 +11,10 @@ from controller.backtest.replay import Decision, Outcome
 from controller.config.charger import ChargerConfig
 from controller.config.model import Config, OcppConfig
 from controller.policy import Policy
-from controller.station.delivery import SHORTFALL_KWH
 from controller.station.effects import Snapshot
 from controller.station.schedule import IDLE, Schedule
 from controller.station.session import Request, Session
+from controller.station.shortfalls import SHORTFALL_KWH
 from controller.station.station import Station
 from ocpp_adapter import commands, events
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from controller import money
 from controller.slots import Instant
-from controller.station import delivery
+from controller.station import shortfalls
 from controller.station.connector import Charger
 from controller.station.meter import Meter
 from controller.station.session import Flag, Session
@@ -55,5 +55,5 @@ def bill(site: Site, session: Session) -> None:
     else:
         # Nobody agreed to a price.
         session.billed = money.round_up(0, site.config.site.currency)
-        if delivered_kwh > delivery.SHORTFALL_KWH:
+        if delivered_kwh > shortfalls.SHORTFALL_KWH:
             session.flags.add(Flag.UNQUOTED_ENERGY)

@@ -10,6 +10,7 @@ from controller.pricing.curve import Floats
 from controller.slots import Instant
 from controller.station.connector import Connector
 from controller.station.site import Site
+from controller.station.supply import Conditions
 
 Lines = tuple[float, float, float]
 
@@ -38,6 +39,15 @@ class Building:
         self._recent.clear()
         if site.config.building.expects_meter or self._heard_at < math.inf:
             self._heard_at = site.now
+
+    def follow_configuration(self) -> None:
+        """A silent meter that is not configured, or no longer, is forgotten."""
+        site = self._site
+        if site.conditions.meter_is_silent and not site.config.building.expects_meter:
+            site.conditions = Conditions(limit=site.conditions.limit)
+            self._load_w, self._heard_at = np.zeros(4), math.inf
+            site.refresh_supply()
+        self.expect_meter()
 
     def watch(self) -> None:
         site = self._site

@@ -235,6 +235,12 @@ class Connector:
         is_bound = is_bound and self.default.bound.peak(0) <= self.config.reserved_a
         return phases if is_bound and not self.is_unbounded else None
 
+    def kw(self, amps: float, session: Session | None = None) -> float:
+        """On the phases that a session's car uses, by default the one that is here."""
+        session = session or self.session
+        seen = session.car.seen_phases if session else None
+        return amps * self.voltage * (len(seen) if seen else self.config.phases) / 1000
+
     def lasting(self, room_a: Floats) -> Floats:
         """The room that it can use. With a lone period, it may keep for ever what it is told."""
         return np.minimum.accumulate(room_a[::-1])[::-1] if self.max_periods == 1 else room_a

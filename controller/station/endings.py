@@ -1,7 +1,7 @@
 """Closing a session, and completing its figures afterwards."""
 
 from controller.slots import Instant
-from controller.station import billing, delivery, quotes, views
+from controller.station import billing, quotes, shortfalls, views
 from controller.station.connector import Charger, Connector
 from controller.station.schedule import IDLE
 from controller.station.session import Flag, QuoteState, Session, Shortfall
@@ -36,7 +36,7 @@ def end(site: Site, charger: Charger, session: Session, at: Instant, car_left: b
     session.ended_at = max(at, session.started_at)
     if connector:
         if session.promise:
-            session.shortfall = delivery.final_shortfall(site, connector, session, car_left)
+            session.shortfall = shortfalls.final_shortfall(site, connector, session, car_left)
         connector.forget_session(site.now)
         for alarm in ("overdraw", "profile_refused", "stopping"):
             site.alarm(alarm, None, connector)
@@ -46,7 +46,7 @@ def end(site: Site, charger: Charger, session: Session, at: Instant, car_left: b
     session.schedule, session.loan = session.schedule.then(session.ended_at, IDLE), None
     billing.bill(site, session)
     if session.shortfall != announced:
-        delivery.announce_shortfall(site, session)
+        shortfalls.announce_shortfall(site, session)
     views.announce(site, "ended", session)
 
 
@@ -64,7 +64,7 @@ def correct(site: Site, charger: Charger, session: Session, report: TransactionR
     if before != (session.meter.delivered_kwh, session.all_flags):
         if session.shortfall and session.promise:
             missing_kwh = round(session.promise.request.energy_kwh - session.meter.delivered_kwh, 3)
-            is_short = missing_kwh > delivery.SHORTFALL_KWH
+            is_short = missing_kwh > shortfalls.SHORTFALL_KWH
             session.shortfall = (
                 Shortfall(missing_kwh, session.shortfall.cause) if is_short else None
             )

@@ -4,7 +4,7 @@ car's way back. It stays for sale at the same price, and is called in when someb
 import math
 
 from controller.slots import Instant
-from controller.station import delivery
+from controller.station import delivery, progress
 from controller.station.connector import Connector
 from controller.station.planner import kwh_per_amp_hour, planned_levels_a
 from controller.station.schedule import IDLE, Schedule
@@ -55,11 +55,11 @@ def lend(site: Site, connector: Connector) -> None:
     if not (site.storage_works and connector.is_steerable):
         return
     until = min(term_end(site), session.promise.request.departure)
-    is_full = delivery.is_released(site, connector, session)
+    is_full = progress.is_released(site, connector, session)
     if session.loan is None and not is_full and not _could_run_sooner(site, connector, session):
         return
     site.spend(2)
-    booked = IDLE if is_full else delivery.without_loan(site, connector, session)
+    booked = IDLE if is_full else progress.without_loan(site, connector, session)
     extra = _idle_current(site, connector, session, until) if _may_borrow(site, connector) else IDLE
     schedule = extra if is_full else _brought_forward(site, session, booked, extra)
     if is_full and extra.at(site.now):

@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.pricing.runs import Mask
 from controller.slots import Instant
-from controller.station import delivery
+from controller.station import delivery, progress
 from controller.station.connector import Connector
 from controller.station.ledger import Ledger, amps_by_slot
 from controller.station.planner import Planner, planned_levels_a
@@ -146,7 +146,7 @@ def _need_to_move(site: Site, ledger: Ledger, connector: Connector) -> Need | No
         return None
     if ledger.claim(connector).since(site.now) != site.plan.claim(connector).since(site.now):
         return None  # It has yet to confirm its last reduction.
-    energy_kwh = delivery.scheduled_kwh(site, connector, session, session.schedule)
+    energy_kwh = progress.scheduled_kwh(site, connector, session, session.schedule)
     if energy_kwh <= 0:
         return None
     return Need(connector, session, energy_kwh, site.now, session.promise.request.departure)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from controller import money
-from controller.station import delivery, moves, views
+from controller.station import moves, progress, views
 from controller.station.connector import Connector
 from controller.station.effects import Json
 from controller.station.meter import Meter
@@ -33,7 +33,7 @@ class Offer:
 def offer_for(
     site: Site, connector: Connector, session: Session, request: Request, ttl_s: int
 ) -> Offer | Refusal:
-    had_kwh = delivery.delivered_by_now_kwh(site, connector, session)
+    had_kwh = progress.delivered_by_now_kwh(site, connector, session)
     needed_kwh = request.energy_kwh - had_kwh
     if needed_kwh < 0.0005:
         return Refusal(request=request, reason=Reason.ALREADY_DELIVERED)

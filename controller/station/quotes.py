@@ -6,7 +6,7 @@ from decimal import Decimal
 from controller import money
 from controller.config.model import DriverConfig
 from controller.errors import CommandError
-from controller.station import delivery, moves, views
+from controller.station import delivery, moves, progress, views
 from controller.station.connector import Connector
 from controller.station.offers import START_LAG_S, Offer, offer_for
 from controller.station.planner import Planner
@@ -53,7 +53,7 @@ def accept_at(site: Site, connector: Connector, request: Request, highest: Decim
 
 def note_car_needs(site: Site, connector: Connector, session: Session, needs: CarNeeds) -> None:
     car = session.car
-    had_kwh = delivery.delivered_by_now_kwh(site, connector, session)
+    had_kwh = progress.delivered_by_now_kwh(site, connector, session)
     # A car states what it still needs, and says it again at each renegotiation.
     total_kwh = needs.energy_kwh and round(had_kwh + needs.energy_kwh, 3)
     same_energy = needs.energy_kwh == car.stated_kwh or (
@@ -206,7 +206,7 @@ def _request(
 
 
 def _accept(site: Site, connector: Connector, session: Session, quote: Quote) -> None:
-    needed_kwh = quote.request.energy_kwh - delivery.delivered_by_now_kwh(site, connector, session)
+    needed_kwh = quote.request.energy_kwh - progress.delivered_by_now_kwh(site, connector, session)
     schedule = _started_early(site, connector, session, quote)
     schedule = Planner(site, connector, session, site.ledger).trim(
         schedule, site.now + START_LAG_S, needed_kwh

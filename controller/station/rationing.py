@@ -5,7 +5,7 @@ oldest first: in free room, else in what newer promises hold, else by moving the
 """
 
 from controller.pricing.curve import Floats
-from controller.station import delivery, moves, quotes
+from controller.station import delivery, moves, progress, quotes
 from controller.station.connector import Connector
 from controller.station.ledger import Ledger
 from controller.station.planner import Planner
@@ -79,7 +79,7 @@ def repair(site: Site, connector: Connector) -> None:
         if was_cut:
             session.may_move_others_again()
         make_up(site, connector, session)
-        session.squeezed &= delivery.is_short(site, connector, session)
+        session.squeezed &= progress.is_short(site, connector, session)
         if was_cut or session.schedule != before:
             site.touch(connector)
     agenda.was_cut.pop(connector, None)
@@ -90,7 +90,7 @@ def make_up(site: Site, connector: Connector, session: Session) -> None:
     wait_s = min(_MOVE_OTHERS_EVERY_S * 2**session.vain_moves, _MOVE_OTHERS_AT_LEAST_EVERY_S)
     may_move = session.squeezed or not site.config.pricing.hold_schedules
     may_move = may_move and site.now >= session.moved_others_at + wait_s
-    is_wanted = may_move and not session.car.idle and delivery.is_short(site, connector, session)
+    is_wanted = may_move and not session.car.idle and progress.is_short(site, connector, session)
     if not (is_wanted and delivery.can_replan(site, connector, session)):
         return
     assert session.promise is not None
@@ -101,15 +101,15 @@ def make_up(site: Site, connector: Connector, session: Session) -> None:
     juniors = _juniors(site, connector, departure) if session.squeezed else []
     for junior in juniors:
         moves.book(site, trial, junior, IDLE)
-    needed_kwh = delivery.needed_kwh(site, connector, session)
+    needed_kwh = progress.needed_kwh(site, connector, session)
     schedule = Planner(site, connector, session, trial).as_much_as_fits(needed_kwh, departure)
     moved: dict[Connector, Schedule] = {}
-    if delivery.is_short(site, connector, session, schedule):
+    if progress.is_short(site, connector, session, schedule):
         need = moves.Need(connector, session, needed_kwh, site.now, departure)
         way = moves.make_way(site, trial, need, or_part=True)
-        if way and delivery.gains(site, connector, session, way.schedule, over=schedule):
+        if way and progress.gains(site, connector, session, way.schedule, over=schedule):
             schedule, moved, trial = way.schedule, way.moved, way.ledger
-    if not delivery.gains(site, connector, session, schedule, over=session.schedule):
+    if not progress.gains(site, connector, session, schedule, over=session.schedule):
         session.vain_moves += 1
         return
     session.vain_moves = 0
@@ -172,5 +172,5 @@ def _cut(site: Site, connector: Connector, session: Session, ledger: Ledger) -> 
     """It stays within what was stored, so it also works with the disk down."""
     site.agenda.was_cut[connector] = None
     site.agenda.may_repair = session.squeezed = True
-    booked = delivery.without_loan(site, connector, session)
+    booked = progress.without_loan(site, connector, session)
     delivery.set_schedule(site, connector, session, booked.lower(ledger.ceiling(connector)))

@@ -51,7 +51,7 @@ def take_back_unsaved(site: Site, cause: str) -> None:
     unsaved.events = [event for event in unsaved.events if event["type"] not in _PROMISING_EVENTS]
     site.alarm("storage", f"{cause}; no new promise is made until it can be stored")
     for session in list(unsaved.sessions):
-        connector = site.chargers[session.charger].connector(session.connector)
+        connector = site.connector_of(session)
         if connector and connector.session is session:
             quotes.take_back_unstored(site, connector, session)
             site.touch(connector)

@@ -2,7 +2,15 @@
 
 from itertools import islice
 
-from controller.station import delivery, endings, lending, quotes, rationing, steering
+from controller.station import (
+    delivery,
+    endings,
+    lending,
+    quotes,
+    rationing,
+    shortfalls,
+    steering,
+)
 from controller.station.agenda import take_first
 from controller.station.connector import Connector
 from controller.station.observation import POWER_LASTS_S
@@ -73,7 +81,7 @@ def attend(site: Site, connector: Connector) -> None:
         if session.promise:
             if delivery.top_up(site, connector, session):
                 rationing.make_up(site, connector, session)
-            delivery.review(site, connector, session)
+            shortfalls.review(site, connector, session)
 
 
 def _keep_promises(site: Site) -> bool:

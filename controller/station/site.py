@@ -107,6 +107,10 @@ class Site:
             self._note_room()
         self.supply_changed = True
 
+    def connector_of(self, session: Session) -> Connector | None:
+        charger = self.chargers.get(session.charger)
+        return charger.connector(session.connector) if charger else None
+
     def wake(self, connector: Connector, at: Instant) -> None:
         if self.now < at < connector.due_at:
             self.agenda.wake(connector, at)

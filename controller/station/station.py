@@ -201,7 +201,7 @@ class Station:
         """Raises InputError, with nothing changed, for what a running site cannot take up."""
         self.site.advance(now)
         upheaval.take_up(self.site, config, policy)
-        self.building.expect_meter()
+        self.building.follow_configuration()
         self.tick(now)
 
     def unsaved(self, *, everything: bool = False) -> Snapshot | None:

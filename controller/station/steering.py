@@ -2,10 +2,10 @@
 
 from controller.slots import Instant
 from controller.station.connector import FAILURES_TO_GIVE_UP, Charger, Connector, Profile
-from controller.station.delivery import GRACE_S
 from controller.station.effects import Order
 from controller.station.observation import is_owed
 from controller.station.schedule import BEGINNING, Schedule
+from controller.station.shortfalls import GRACE_S
 from controller.station.site import Site
 from ocpp_adapter import commands
 from ocpp_adapter.commands import Outcome, SetProfile

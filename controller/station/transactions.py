@@ -3,7 +3,14 @@
 from dataclasses import replace
 
 from controller.slots import Instant
-from controller.station import billing, delivery, endings, matching, observation, views
+from controller.station import (
+    billing,
+    endings,
+    matching,
+    observation,
+    shortfalls,
+    views,
+)
 from controller.station.charger_clock import LIVE_S
 from controller.station.connector import Charger, Connector
 from controller.station.meter import Meter
@@ -132,7 +139,7 @@ def _follow(
     if report.transaction or connector.power_kw:
         connector.empty_since = None
     is_routine = report.stage is Stage.UPDATED and report.tag is None and session.ask_at is None
-    if is_routine and delivery.is_as_foreseen(site, connector, session):
+    if is_routine and shortfalls.is_as_foreseen(site, connector, session):
         site.changed[connector] = None
     else:
         site.touch(connector)

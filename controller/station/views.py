@@ -32,7 +32,7 @@ def connector_view(site: Site, connector: Connector) -> Json:
         "online": connector.charger.online,
         "status": connector.status.value,
         "power_kw": round(connector.power_kw, 3),
-        "limit_kw": _kw(connector, connector.applied.at(site.now)),
+        "limit_kw": round(connector.kw(connector.applied.at(site.now)), 4),
         "session": session_view(site, session) if session and session.state != "started" else None,
     }
 
@@ -42,7 +42,7 @@ def session_view(site: Site, session: Session) -> Json:
     refusal = None if offer or promise else session.refusal
     quote = offer or promise or (session.quotes[-1] if session.quotes and not refusal else None)
     request = quote.request if quote else refusal.request if refusal else None
-    connector = site.chargers[session.charger].connector(session.connector)
+    connector = site.connector_of(session)
     schedule = offer.schedule if offer else session.schedule
     return {
         "id": session.id,
@@ -54,7 +54,7 @@ def session_view(site: Site, session: Session) -> Json:
         "currency": site.config.site.currency,
         "expires": offer and site.iso(offer.expires_at),
         "delivered_kwh": round(session.meter.delivered_kwh, 3),
-        "schedule": schedule_view(site, schedule, connector) if connector else [],
+        "schedule": schedule_view(site, schedule, connector, session) if connector else [],
         "promise": _terms(site, promise) if offer and promise else None,
         "refusal": session.refusal and refusal_view(site, session.refusal),
         "shortfall_kwh": session.shortfall.energy_kwh if session.shortfall else 0,
@@ -64,8 +64,10 @@ def session_view(site: Site, session: Session) -> Json:
     }
 
 
-def schedule_view(site: Site, schedule: Schedule, connector: Connector) -> list[Json]:
-    return [block_view(site, a, b, _kw(connector, amps)) for a, b, amps in schedule.blocks()]
+def schedule_view(
+    site: Site, schedule: Schedule, connector: Connector, session: Session | None = None
+) -> list[Json]:
+    return [block_view(site, a, b, connector.kw(amps, session)) for a, b, amps in schedule.blocks()]
 
 
 def block_view(site: Site, start: Instant, end: Instant, kw: float) -> Json:
@@ -93,7 +95,7 @@ def utilization_view(site: Site) -> Json:
     for connector in site.connectors:
         if session := connector.session:
             sessions += 1
-            scheduled_kw += session.schedule.at(site.now) * connector.watts_per_a / 1000
+            scheduled_kw += connector.kw(session.schedule.at(site.now))
     limit = site.conditions.limit
     return {
         "time": site.iso(site.now),
@@ -117,7 +119,7 @@ def measured_kw(site: Site) -> float:
         if power_kw and steps[-1][0] > connector.power_at and not connector.overdraw:
             limit_a = connector.applied.at(site.now)
             if limit_a < connector.applied.at(connector.power_at):
-                power_kw = min(power_kw, _kw(connector, limit_a))
+                power_kw = min(power_kw, connector.kw(limit_a))
         total_kw += power_kw
     return round(total_kw, 3)
 
@@ -176,7 +178,3 @@ def _terms(site: Site, quote: Quote | None) -> Json:
         "departure": quote and site.iso(quote.request.departure),
         "price": quote and float(quote.price),
     }
-
-
-def _kw(connector: Connector, amps: float) -> float:
-    return round(amps * connector.watts_per_a / 1000, 4)

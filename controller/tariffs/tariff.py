@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from controller.config.tariff import TariffConfig
 from controller.slots import Instant, SlotGrid
-from controller.tariffs.time_of_use import TimeOfUse
+from controller.tariffs.time_of_use import TimeOfUse, slots_to_keep
 
 Gap = tuple[Instant, Instant]
 
@@ -35,7 +35,7 @@ class Tariff:
         periods = [(period, period.price_per_kwh) for period in config.periods]
         self._periods = TimeOfUse(config.price_per_kwh, periods, zone, grid)
         self._grid = grid
-        self._slot_price = lru_cache(maxsize=8192)(self._mean_over_slot)
+        self._slot_price = lru_cache(slots_to_keep(grid))(self._mean_over_slot)
         self.loaded: Sequence[PriceRow] = ()
         self.pushed: Sequence[PriceRow] = ()
         """Both are in order and without overlaps. A change replaces the whole sequence."""

@@ -17,6 +17,11 @@ def mean(values: list[float]) -> float:
     return values[0] if min(values) == max(values) else sum(values) / len(values)
 
 
+def slots_to_keep(grid: SlotGrid) -> int:
+    """The longest stay and a day. More would only fill up with the past."""
+    return min(8 * 86_400 // grid.slot_s, 4096)
+
+
 class TimeOfUse:
     """The last period that matches wins. `summary` makes one value of a slot's minutes."""
 
@@ -32,8 +37,10 @@ class TimeOfUse:
         self._periods = periods
         self._zone = zone
         self._grid = grid
-        self._slot_value = lru_cache(maxsize=8192)(lambda slot: summary(self.by_minute(slot)))
-        self._day_values = lru_cache(maxsize=16)(self._values_of_day)
+        self._slot_value = lru_cache(slots_to_keep(grid))(
+            lambda slot: summary(self.by_minute(slot))
+        )
+        self._day_values = lru_cache(maxsize=10)(self._values_of_day)
 
     def by_slot(self, first_slot: int, count: int) -> NDArray[np.float64]:
         return np.array([self._slot_value(slot) for slot in range(first_slot, first_slot + count)])
@@ -49,14 +56,15 @@ class TimeOfUse:
         return values
 
     def _values_of_day(self, day: date) -> list[float]:
-        values = np.full(MINUTES_A_DAY, self._otherwise, dtype=np.float64)
+        values = [float(self._otherwise)] * MINUTES_A_DAY
         for period, value in self._periods:
             overnight = period.end < period.start
             if _starts_on(period, day):
-                values[period.start : None if overnight else period.end] = value
+                end = MINUTES_A_DAY if overnight else period.end
+                values[period.start : end] = [value] * (end - period.start)
             if overnight and _starts_on(period, day - timedelta(days=1)):
-                values[: period.end] = value
-        return [float(value) for value in values]
+                values[: period.end] = [value] * period.end
+        return values
 
 
 def _starts_on(period: Period, day: date) -> bool:

@@ -21,6 +21,9 @@ _TITLE_ROWS = 20
 _SAMPLE_ROWS = 200
 _SEPARATORS = ",;\t|"
 
+# JSON, or XML. One tag alone may be part of a column's title.
+_DOCUMENT_START = re.compile(r"\s*(?:[{\[]|<[^>]*>\s*<)")
+
 Row = list[str]
 Numbered = tuple[int, Row]
 Documents = Callable[[Path, str], Iterable[Any]]
@@ -100,7 +103,7 @@ def _readings(
         yield from ((_cleaned(enumerate(s, start=1)), False) for s in _sheets(path, max_mib))
         return
     text = read_text(path, max_mib, lossy=True)
-    if text.lstrip()[:1] in ("{", "[", "<"):
+    if _DOCUMENT_START.match(text):
         yield _cleaned(enumerate(documents(path, text))), True
     else:
         yield from ((_cleaned(_csv_lines(path, text, mark)), False) for mark in _SEPARATORS)

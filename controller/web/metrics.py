@@ -75,8 +75,7 @@ def _families(station: Station, events: Mapping[str, int], ended_kwh: float) -> 
     power_w = {(c.config.id, str(c.number)): c.power_kw * 1000 for c in site.connectors}
     yield from _gauge("connector_power_watts", "What the connector reports.", place, power_w)
     limit_w = {
-        (c.config.id, str(c.number)): c.applied.at(site.now) * c.watts_per_a
-        for c in site.connectors
+        (c.config.id, str(c.number)): c.kw(c.applied.at(site.now)) * 1000 for c in site.connectors
     }
     yield from _gauge("connector_limit_watts", "The limit that it has confirmed.", place, limit_w)
 

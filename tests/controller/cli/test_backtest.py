@@ -55,7 +55,7 @@ def test_json_and_trace_have_the_documented_shape(tmp_path, site):
 
 def test_the_papers_protocol_and_a_report_that_loads_nothing_and_runs_no_markup(tmp_path, site):
     log, report = write_log(tmp_path / "log.csv", days=4, cars_a_day=8), tmp_path / "report.html"
-    log.write_text(log.read_text().replace("arrival", "arrival <script>", 1))
+    log.write_text(log.read_text().replace("arrival", "<script>arrival", 1))
     options = ("--paper", "--days", 3, "--draws", 2, "--report", report, "--json")
     found = json.loads(chargequote("backtest", log, *site, *options).stdout)
     assert [(level["trials"], level["capacity_kw"]) for level in found["levels"]] == [

@@ -87,7 +87,8 @@ def test_a_car_is_booked_on_all_phases_until_two_readings_show_its_own(make_benc
     assert booked_a(bench) == [16, 16, 16]
     show_phases(bench, "B", 16, 0, 0, times=1)
     assert booked_a(bench) == [0, 16, 0]
-    assert bench.planned_kwh("B") / 3 == pytest.approx(10, abs=0.2)
+    assert bench.planned_kwh("B") == pytest.approx(10, abs=0.2)
+    assert views.utilization_view(bench.station.site)["scheduled_kw"] == 3.68
     bench.restart()
     assert booked_a(bench) == [0, 16, 0]
     bench.connect("B")

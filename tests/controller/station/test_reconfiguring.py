@@ -59,3 +59,11 @@ def test_what_needs_a_restart_is_named(tmp_path):
         require_no_restart(
             running, make_config(tmp_path, site={"currency": "USD"}, ocpp={"port": 1})
         )
+
+
+def test_a_silent_meter_that_is_not_configured_is_forgotten(bench):
+    bench.grid(8)
+    bench.wait(61)
+    assert (bench.alarms(), bench.book("A", 7, 1)["state"]) == ({("meter_silent", None)}, "refused")
+    take_up(bench)
+    assert (bench.alarms(), bench.ask("A", 7, 1.1)["ok"]) == (set(), True)
