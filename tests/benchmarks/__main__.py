@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import compileall
 import os
 import platform
 import resource
@@ -12,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 from tests.benchmarks import control, meter_values, month, quote, small_site, web_pages
 from tests.benchmarks.harness.run import Run
+from tests.benchmarks.harness.servers import ROOT
 
 BENCHMARKS = {
     "meter": meter_values.measure,
@@ -33,6 +35,9 @@ def main():
         parser.error(f"no benchmark is called {min(unknown)}; there are {', '.join(BENCHMARKS)}")
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    # As pip does when it installs. Otherwise each start may compile the source first.
+    for package in ("controller", "ocpp_adapter"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
         f"load average {os.getloadavg()[0]:.1f}"
