@@ -1,8 +1,9 @@
 """An MQTT broker inside this process, on loopback."""
 
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, asynccontextmanager
+from typing import Any
 
 from controller.errors import InputError
 
@@ -13,6 +14,13 @@ def free_ports(count: int) -> list[int]:
     with ExitStack() as stack:
         probes = [stack.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]
         return [probe.getsockname()[1] for probe in probes]
+
+
+class _Subscriptions(dict[str, Any]):
+    """amqtt walks these while it greets a client, and drops the client if another subscribes."""
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(list(super().__iter__()))
 
 
 @asynccontextmanager
@@ -32,6 +40,7 @@ async def embedded_broker(port: int) -> AsyncIterator[None]:
         }
     )
     await broker.start()
+    broker._subscriptions = _Subscriptions()
     try:
         yield
     finally:

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from hardware_sim.grid import LINES, Load, total
 from hardware_sim.hardware import World
 
-LIMITS = ("connection", "safe value", "curtailment")
+LIMITS = ("connection", "safe value", "curtailment", "curtailment after a kill")
 # The meter's readings are rounded.
 _SLACK = 0.02
 
@@ -21,12 +21,16 @@ class Judge:
         """By limit: each time that it was passed, and how often it left the chargers little."""
         self._world, self._building = world, building
         self._limit_kw, self._until, self._obliged = math.inf, math.inf, set()
+        self._has_restarted = False
         world.observers.append(self._judge_curtailment)
 
     def curtail(self, kw, until=None):
         """None lifts it. It binds each charger from the next `has_acted` that reaches it."""
         self._limit_kw, self._until = math.inf if kw is None else kw, until or math.inf
-        self._obliged = set()
+        self._obliged, self._has_restarted = set(), False
+
+    def has_restarted(self):
+        self._has_restarted = True
 
     def has_acted(self, reached):
         """A charger keeps what it was told, so it stays bound without a link or a daemon."""
@@ -43,7 +47,8 @@ class Judge:
 
     def _judge_curtailment(self, time):
         if time < self._until and self._limit_kw < math.inf:
-            self._judge("curtailment", time, self._obliged, self._limit_kw, math.inf, Load())
+            name = "curtailment after a kill" if self._has_restarted else "curtailment"
+            self._judge(name, time, self._obliged, self._limit_kw, math.inf, Load())
 
     def _judge(self, name, time, obliged, limit_kw, limit_a, beside):
         chargers = self._world.chargers

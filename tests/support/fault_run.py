@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import math
 import random
 from collections import Counter
 from contextlib import AsyncExitStack, suppress
@@ -14,7 +13,7 @@ from controller.demo.broker import free_ports
 from controller.demo.installation import world_of
 from controller.mqtt.client import cancel_all, new_client
 from controller.store.export import session_rows
-from hardware_sim.car import Car, Visit
+from hardware_sim.car import Visit
 from hardware_sim.charger import SimCharger
 from hardware_sim.drivers import Drivers
 from hardware_sim.messages import stamp
@@ -26,6 +25,7 @@ from tests.support.fault_judge import LIMITS, Judge
 from tests.support.site import HOUR, T0
 
 STEP_S = 120
+ALL_STRIKE_BY = 40
 USUAL_BUILDING_KW = (3, 2.5, 2)
 
 
@@ -57,7 +57,7 @@ class FaultRun:
         self.drivers = Drivers(lambda: new_client(self.config.mqtt, None), "run", patience_s=2)
 
     async def run(self, sessions):
-        """It goes on past that many, to twice as many at most, until all has been put to a test."""
+        """It goes on past that many, to three times as many at most, until all has been put to a test."""
         async with AsyncExitStack() as stack:
             await self.broker.start()
             stack.push_async_callback(self.broker.stop)
@@ -73,7 +73,7 @@ class FaultRun:
             for charger in self.chargers:
                 stack.push_async_callback(charger.close)
                 await charger.step()
-            while len(self.visits) < sessions * (2 if self._untested() else 1):
+            while len(self.visits) < sessions * (3 if self._untested() else 1):
                 await self._step()
                 await self._strike()
                 await self._bring_cars()
@@ -108,7 +108,7 @@ class FaultRun:
             if now >= self.daemon_back_at:
                 self.daemon_back_at, self.is_armed = None, False
                 await self.daemon.start(now)
-                self.faults["restarts under a limit"] += now < self.limit_ends_at
+                self.judge.has_restarted()
                 # It waits for the meter anew, since it cannot know what it has missed.
                 self.meter_sent_at = now
         # The daemon gives a new link some seconds to speak first, which here takes a whole step.
@@ -139,7 +139,7 @@ class FaultRun:
             self.judge.has_missed_meter(reached)
 
     async def _curtail(self):
-        kw, lasts_s = self.rng.choice([0, 4.2, 11, 20, 30]), self.rng.choice([500, 1800, HOUR])
+        kw, lasts_s = self.rng.choice([0, 4.2, 11, 20, 30]), self.rng.choice([500, HOUR, 2 * HOUR])
         self.limit_ends_at = self.clock.now() + lasts_s
         # Half of them name no end, and are lifted by another message.
         self.must_lift = self.rng.random() < 0.5
@@ -151,6 +151,8 @@ class FaultRun:
         if await self._command("limit", kw=kw, until=until and stamp(until)):
             self.judge.curtail(kw, until)
             await self._let_it_act()
+            if "curtailment after a kill" in self._untested():
+                await self._doom_daemon()
         else:
             self.limit_ends_at, self.must_lift = 0, True
 
@@ -182,6 +184,7 @@ class FaultRun:
     async def _strike(self):
         def strikes(name, every_hours):
             hit = self.rng.random() < self.harshness * STEP_S / HOUR / every_hours
+            hit |= len(self.visits) > ALL_STRIKE_BY and not self.faults[name]
             self.faults[name] += hit
             return hit
 
@@ -224,7 +227,7 @@ class FaultRun:
                     continue
                 by_phone, hours = rng.random() < 0.5, rng.uniform(1, 2.5)
                 visit = Visit(
-                    car=self._car(charger.spec),
+                    car=fault_site.random_car(rng, charger.spec, self.cars),
                     arrival=now,
                     departure=int(now + (hours if by_phone or rng.random() < 0.2 else 1.6) * HOUR),
                     energy_kwh=round(hours * rng.uniform(1, 5), 1),
@@ -241,18 +244,6 @@ class FaultRun:
                             await self.daemon.answering(self.drivers.decide(*place, visit))
                     await self.daemon.order()
 
-    def _car(self, spec):
-        rng = self.rng
-        car = Car(
-            max_current_a=rng.choice([32, 32, 32, 32, 16]), phases=rng.choice([1, 1, 2, 3, 3])
-        )
-        self.cars["on fewer phases"] += car.phases < spec.phases and not spec.is_dc
-        if rng.random() < 0.25:
-            self.cars["full early"] += 1
-            car.full_after_kwh = rng.uniform(0.5, 3)
-            car.draws_again_after_s = rng.choice([1200, 2400, math.inf])
-        return car
-
     async def _has_come_to_rest(self):
         if self.daemon.is_up and self.is_armed:
             await self.daemon.stop()
@@ -260,11 +251,11 @@ class FaultRun:
         return self.daemon.is_up and not busy and not self.broker_back_at
 
     def _untested(self):
-        near = {f"near the {limit}": self.judge.binding[limit] for limit in LIMITS}
+        near = {limit: self.judge.binding[limit] for limit in LIMITS}
         return [name for name, count in (self._fault_counts() | near).items() if not count]
 
     def _fault_counts(self):
-        return {"restarts under a limit": 0} | self.faults | {"daemons killed": self.daemon.kills}
+        return dict(self.faults) | {"daemons killed": self.daemon.kills}
 
     def _rows(self):
         return list(session_rows(self.config.site.state_dir, self.config.site.zone))

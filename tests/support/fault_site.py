@@ -1,9 +1,11 @@
 """The site of the fault run: every kind of limit, each tight enough to bind."""
 
+import math
 from dataclasses import replace
 
 from controller.config.loading import load_config
 from controller.demo.installation import charger_spec
+from hardware_sim.car import Car
 from hardware_sim.habits import FAULTS, Habits
 
 SITE = """
@@ -66,3 +68,14 @@ def specs(config, rng):
     for index, (entry, (habit, _)) in enumerate(zip(config.chargers, CHARGERS, strict=True)):
         spec = charger_spec(entry, index, config.site.voltage, FAULTS.get(habit, Habits()))
         yield replace(spec, wiring=spec.wiring or tuple(rng.sample(_L123, spec.phases)))
+
+
+def random_car(rng, spec, kinds):
+    """`kinds` counts the awkward ones."""
+    car = Car(max_current_a=rng.choice([32, 32, 32, 32, 16]), phases=rng.choice([1, 1, 2, 3, 3]))
+    kinds["on fewer phases"] += car.phases < spec.phases and not spec.is_dc
+    if rng.random() < 0.25:
+        kinds["full early"] += 1
+        car.full_after_kwh = rng.uniform(0.5, 3)
+        car.draws_again_after_s = rng.choice([1200, 2400, math.inf])
+    return car

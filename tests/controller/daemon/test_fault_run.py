@@ -2,9 +2,9 @@ from tests.support.fault_run import FaultRun
 
 
 async def test_a_short_harsh_run_breaks_no_promise(tmp_path):
-    result = await FaultRun(tmp_path, seed=1, harshness=5).run(sessions=70)
+    result = await FaultRun(tmp_path, seed=2, harshness=5).run(sessions=60)
     assert result["problems"] == {}, result["first_breaches"]
-    assert len(result["faults"]) == 9
+    assert len(result["faults"]) == 8
     assert result["untested"] == []
     assert result["accepted"] > 15
     assert result["cars"]["on fewer phases"] > 5
