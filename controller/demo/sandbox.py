@@ -12,6 +12,7 @@ from controller.demo.broker import LOOPBACK, free_ports
 from controller.demo.scenario import STEP_S
 
 _A_DAY_IN_MINUTES = 1440
+_AS_SIMULATED = {"security_profile": 1, "energy_scale": 1}
 
 
 def sandboxed(config: Config, state_dir: Path, *, with_pages: bool) -> Config:
@@ -39,9 +40,7 @@ def sandboxed(config: Config, state_dir: Path, *, with_pages: bool) -> Config:
     return config.changed("building", meter_timeout_s=timeout_s).model_copy(
         update={
             "drivers": (),
-            "chargers": tuple(
-                c.model_copy(update={"security_profile": 1}) for c in config.chargers
-            ),
+            "chargers": tuple(entry.model_copy(update=_AS_SIMULATED) for entry in config.chargers),
             "ocpp": ocpp,
             "mqtt": MqttConfig(host=LOOPBACK, port=mqtt_port),
             "web": web if with_pages else None,

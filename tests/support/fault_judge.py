@@ -29,6 +29,9 @@ class Judge:
         self._limit_kw, self._until = math.inf if kw is None else kw, until or math.inf
         self._obliged, self._has_restarted = set(), False
 
+    def is_curtailing_hard(self):
+        return self._world.now() < self._until and self._world.power_kw > 0.8 * self._limit_kw > 0
+
     def has_restarted(self):
         self._has_restarted = True
 

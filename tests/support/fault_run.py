@@ -57,7 +57,7 @@ class FaultRun:
         self.drivers = Drivers(lambda: new_client(self.config.mqtt, None), "run", patience_s=2)
 
     async def run(self, sessions):
-        """It goes on past that many, to three times as many at most, until all has been put to a test."""
+        """While a fault or a limit is untested it goes on, to three times as many sessions."""
         async with AsyncExitStack() as stack:
             await self.broker.start()
             stack.push_async_callback(self.broker.stop)
@@ -139,20 +139,21 @@ class FaultRun:
             self.judge.has_missed_meter(reached)
 
     async def _curtail(self):
-        kw, lasts_s = self.rng.choice([0, 4.2, 11, 20, 30]), self.rng.choice([500, HOUR, 2 * HOUR])
+        kw, lasts_s = (
+            self.rng.choice([0, 4.2, 11, 11, 20, 30]),
+            self.rng.choice([500, HOUR, 2 * HOUR]),
+        )
         self.limit_ends_at = self.clock.now() + lasts_s
         # Half of them name no end, and are lifted by another message.
         self.must_lift = self.rng.random() < 0.5
         until = None if self.must_lift else self.limit_ends_at
         # Without a reply, either the old limit or the new may stand.
         self.judge.curtail(None)
-        if self.rng.random() < 0.3:
+        if self.rng.random() < 0.15:
             await self._doom_daemon()
         if await self._command("limit", kw=kw, until=until and stamp(until)):
             self.judge.curtail(kw, until)
             await self._let_it_act()
-            if "curtailment after a kill" in self._untested():
-                await self._doom_daemon()
         else:
             self.limit_ends_at, self.must_lift = 0, True
 
@@ -209,7 +210,9 @@ class FaultRun:
         if self.broker_back_at is None and strikes("broker restarts", 12):
             await self.broker.stop()
             self.broker_back_at = self.clock.now() + self.rng.choice([1, 1200])
-        if strikes("daemons killed", 5):
+        binding = self.judge.binding
+        is_good_moment = self.judge.is_curtailing_hard() and not binding["curtailment after a kill"]
+        if strikes("daemons killed", 5) or is_good_moment:
             await self._doom_daemon()
 
     async def _doom_daemon(self):
