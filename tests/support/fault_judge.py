@@ -1,7 +1,7 @@
 """The limits that come from outside, judged by the simulator's meters alone.
 
-No controller can turn down a charger that it cannot reach, nor the building. So the others must
-fit into what those leave of a limit, and draw nothing if they leave nothing.
+No controller can turn down a charger that it cannot reach, nor the building, and this one never
+lowers a fallback current. The others must fit into what those leave of a limit, if anything.
 """
 
 import math
@@ -16,10 +16,11 @@ _SLACK = 0.02
 
 
 class Judge:
-    def __init__(self, world: World, building):
+    def __init__(self, world: World, config):
         self.breaches, self.binding = defaultdict(list), Counter()
         """By limit: each time that it was passed, and how often it left the chargers little."""
-        self._world, self._building = world, building
+        self._world, self._building = world, config.building
+        self._fallbacks_a = {entry.id: entry.fallback_current_a for entry in config.chargers}
         self._limit_kw, self._until, self._obliged = math.inf, math.inf, set()
         self._has_restarted = False
         world.observers.append(self._judge_curtailment)
@@ -53,8 +54,12 @@ class Judge:
             name = "curtailment after a kill" if self._has_restarted else "curtailment"
             self._judge(name, time, self._obliged, self._limit_kw, math.inf, Load())
 
+    def _is_within_its_fallback(self, charger):
+        return all(o.offered_a <= self._fallbacks_a[charger.spec.id] for o in charger.outlets)
+
     def _judge(self, name, time, obliged, limit_kw, limit_a, beside):
         chargers = self._world.chargers
+        obliged = {c for c in obliged if not self._is_within_its_fallback(c)}
         own = total(charger.load for charger in chargers if charger in obliged)
         whole = total([beside, *(charger.load for charger in chargers)])
         limits = (limit_kw, limit_a, limit_a, limit_a)

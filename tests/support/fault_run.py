@@ -49,7 +49,7 @@ class FaultRun:
             SimCharger(spec, f"ws://127.0.0.1:{port}", self.world)
             for spec in fault_site.specs(self.config, self.rng)
         ]
-        self.judge = Judge(self.world, self.config.building)
+        self.judge = Judge(self.world, self.config)
         self.building_calms_at = self.meter_back_at = self.limit_ends_at = 0
         self.meter_sent_at, self.known_wires = T0, set()
         self.missed_meter = self.must_lift = False

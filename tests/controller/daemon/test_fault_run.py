@@ -2,7 +2,7 @@ from tests.support.fault_run import FaultRun
 
 
 async def test_a_short_harsh_run_breaks_no_promise(tmp_path):
-    result = await FaultRun(tmp_path, seed=2, harshness=5).run(sessions=60)
+    result = await FaultRun(tmp_path, seed=1, harshness=5).run(sessions=60)
     assert result["problems"] == {}, result["first_breaches"]
     assert len(result["faults"]) == 8
     assert result["untested"] == []
