@@ -20,6 +20,7 @@ from controller.config.values import (
     Count,
     Currency,
     Kilowatts,
+    Label,
     Name,
     Number,
     Port,
@@ -97,7 +98,7 @@ class DefaultsConfig(Section):
 
 class DriverConfig(Section):
     tag: Name = Field(repr=False)
-    name: Name | None = None
+    name: Label | None = None
     energy_kwh: EnergyKwh | None = None
     stay_hours: Hours | None = None
     max_price_per_kwh: PriceLimit | None = None

@@ -55,6 +55,13 @@ def _name(text: str) -> str:
     return text
 
 
+def _label(text: str) -> str:
+    """For people to read, so any space will do, and so will the joiners in scripts and emoji."""
+    label = " ".join(text.split())
+    _name(label.replace("\u200c", "").replace("\u200d", ""))
+    return label
+
+
 def _minute_of_day(value: Any) -> int:
     text = value.isoformat() if isinstance(value, time) else str(value).strip()
     match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::00)?", text)
@@ -89,6 +96,7 @@ CircuitAmps = Annotated[Number, Field(ge=1, le=100_000)]
 Kilowatts = Annotated[Number, Field(ge=0.1, le=1e6)]
 Port = Annotated[Count, Field(ge=1, le=65535)]
 Name = Annotated[str, AfterValidator(_name)]
+Label = Annotated[str, AfterValidator(_label)]
 ZoneName = Annotated[str, AfterValidator(_zone)]
 Currency = Annotated[str, AfterValidator(_currency)]
 MinuteOfDay = Annotated[int, BeforeValidator(_minute_of_day)]

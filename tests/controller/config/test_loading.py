@@ -175,3 +175,8 @@ def test_fallbacks_that_cannot_fit_get_a_warning(load, connectors, warned):
 def test_wiring_and_buildings_that_waste_the_site_get_a_warning(load, text, warning):
     assert any(warning in line for line in warnings(load(BASE + text)))
     assert not any(warning in line for line in warnings(load(BASE)))
+
+
+def test_a_drivers_name_may_hold_pasted_spaces_and_joiners(load):
+    config = load(BASE + '[[drivers]]\ntag = "T"\nname = " Van\u00a01 \U0001f9d1\u200d\U0001f527"')
+    assert config.drivers[0].name == "Van 1 \U0001f9d1\u200d\U0001f527"
