@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import random
 import ssl
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from hardware_sim.profiles import Json
 
 STEP_S = 0.25
 _TURNAROUND_S = 60
+_COMMISSIONING_S = 3
 CAR_KINDS = ("ordinary", "slow", "one-phase", "two-phase", "nearly-full", "sleepy")
 
 log = structlog.get_logger()
@@ -61,19 +63,24 @@ class Fleet:
 
     async def _operate(self, charger: SimCharger, stop: asyncio.Event) -> None:
         shown: dict[int, Json] = {}
+        opens_at = math.inf
         while not stop.is_set():
             await charger.step()
             for number, panel in charger.firmware.screen.panels.items():
                 if (content := panel.content()) and content != shown.get(number):
                     log.info("display", charger=charger.spec.id, connector=number, **content)
                 shown[number] = content
-            self.has_connected |= charger.wire is not None
+            if charger.wire:
+                self.has_connected = True
+                # A new charger has no limit, so its first car gives the central system a moment.
+                wait_s = 0 if charger.hardware.profiles.installed else _COMMISSIONING_S
+                opens_at = min(opens_at, self.world.now() + wait_s)
             for outlet in charger.outlets:
                 now = self.world.now()
                 if outlet.visit and now >= outlet.visit.departure:
                     await self._leave(charger, outlet)
                 is_free = outlet.visit is None and now >= self._free_at.get(outlet, 0)
-                if is_free and charger.wire and now >= self._next_arrival:
+                if is_free and charger.wire and now >= max(self._next_arrival, opens_at):
                     self._next_arrival = now + self._traffic.arrival_gap_s
                     await self._arrive(charger, outlet)
             await asyncio.sleep(STEP_S)
