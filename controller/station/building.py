@@ -29,6 +29,7 @@ class Building:
         self._site = site
         self._recent: deque[tuple[Instant, Floats]] = deque()
         self._load_w = np.array(site.conditions.building_w)
+        self._was_over = np.zeros(4, dtype=np.bool_)
         self._heard_at = math.inf
         self.measured_kw: float | None = None
         self.expect_meter()
@@ -65,10 +66,14 @@ class Building:
         meter_w = np.array([total_w, *lines_w])
         least_w, known_w, most_w = self._chargers_w()
         # The chargers report less often than the meter. What they may have added since is put
-        # down to them, unless the connection is over its limit: then only what is known counts.
+        # down to them, unless the connection is over its limit: then only what is sure counts.
         load_w = np.clip(self._load_w, meter_w - most_w, meter_w - least_w)
         is_over = meter_w > site.supply.connection_w
-        load_w = np.where(is_over, np.maximum(load_w, meter_w - known_w), load_w).clip(0)
+        # An excess that has been answered, and has not grown, is cars that have yet to follow.
+        is_answered = self._was_over & (meter_w - known_w <= self._load_w + self._step_w())
+        worst_w = np.where(is_answered, np.maximum(load_w, meter_w - known_w), meter_w - least_w)
+        load_w = np.where(is_over, worst_w, load_w).clip(0)
+        self._was_over = is_over
         if current_a is None:
             load_w[1:] = load_w[0] / 3
         self._load_w, self._heard_at, self.measured_kw = load_w, site.now, total_w / 1000
@@ -82,13 +87,16 @@ class Building:
         while recent[0][0] <= site.now - HOLD_S:
             recent.popleft()
         peak_w, held_w = np.max([w for _, w in recent], axis=0), np.array(conditions.building_w)
-        step_w = _WORTH_A_CHANGE * np.minimum(site.supply.connection_w, site.supply.connection_w[0])
-        stays = (held_w >= peak_w) & (peak_w > np.maximum(held_w - step_w, 0))
+        stays = (held_w >= peak_w) & (peak_w > np.maximum(held_w - self._step_w(), 0))
         building_w = tuple(np.where(stays, held_w, np.ceil(peak_w - 1e-6)).tolist())
         if building_w != conditions.building_w or conditions.meter_is_silent:
             conditions.building_w, conditions.meter_is_silent = building_w, False
             site.refresh_supply()
             self.watch()
+
+    def _step_w(self) -> Floats:
+        connection_w = self._site.supply.connection_w
+        return np.asarray(_WORTH_A_CHANGE * np.minimum(connection_w, connection_w[0]))
 
     def _chargers_w(self) -> Floats:
         """The least that they draw, what their readings say, and the most."""

@@ -52,6 +52,17 @@ def test_a_car_that_is_slow_to_follow_is_not_counted_twice(bench):
     assert bench.amps("A") == [17]
 
 
+def test_a_car_that_was_just_turned_down_does_not_hide_a_rise_of_the_building(make_bench):
+    bench = make_bench(site={"capacity_kw": 15})
+    charge(bench, "A")
+    charge(bench, "B")
+    bench.ask("A", 0.07, 6, max_price_per_kwh=9)
+    bench.wait(20)
+    assert bench.amps("A", "B") == [0, 32]
+    bench.grid(7.36 + 10)
+    assert bench.amps("A", "B") == [0, 21]
+
+
 def test_a_car_that_the_meter_sees_before_its_own_reading_is_not_taken_for_the_building(bench):
     bench.grid(2)
     bench.book("A", 20, 6)

@@ -97,6 +97,16 @@ def test_cars_that_cannot_be_paused_are_stopped_from_the_newest(make_bench, quir
     assert sorted(name for name, c in bench.sent if isinstance(c, StopRemotely)) == stopped
 
 
+@pytest.mark.parametrize("purpose", ["transaction", "default"])
+def test_a_running_car_does_not_keep_its_fallback_current_under_a_limit(make_bench, purpose):
+    entry = {"fallback_current_a": 6, "profile_purpose": purpose}
+    bench = make_bench(chargers=[{"id": name} | entry for name in "AB"])
+    bench.book("A", 7, 4)
+    bench.limit(0)
+    bench.start("B")
+    assert bench.amps("A", "B") == [0, 0]
+
+
 def test_a_large_site_is_replanned_in_turns_and_sells_nothing_meanwhile(make_bench):
     names = [f"c{number}" for number in range(60)]
     bench = make_bench(chargers=names, site={"capacity_kw": 450})
