@@ -1,7 +1,7 @@
 """The limits that come from outside, judged by the simulator's meters alone.
 
-No controller can turn down a charger that it cannot reach, nor the building, and this one never
-lowers a fallback current. The others must fit into what those leave of a limit, if anything.
+No controller can turn down a charger that it cannot reach, nor the building, nor a new car on its
+fallback current. The others must fit into what those leave of a limit, if anything.
 """
 
 import math
@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 
 from hardware_sim.grid import LINES, Load, total
 from hardware_sim.hardware import World
+from hardware_sim.profiles import TRANSACTION
 
 LIMITS = ("connection", "safe value", "curtailment", "curtailment after a kill")
 # The meter's readings are rounded.
@@ -55,7 +56,9 @@ class Judge:
             self._judge(name, time, self._obliged, self._limit_kw, math.inf, Load())
 
     def _is_within_its_fallback(self, charger):
-        return all(o.offered_a <= self._fallbacks_a[charger.spec.id] for o in charger.outlets)
+        told = {p.connector for p in charger.profiles.installed if p.purpose == TRANSACTION}
+        fallback_a = self._fallbacks_a[charger.spec.id]
+        return all(o.offered_a <= fallback_a * (o.number not in told) for o in charger.outlets)
 
     def _judge(self, name, time, obliged, limit_kw, limit_a, beside):
         chargers = self._world.chargers
