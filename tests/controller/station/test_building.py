@@ -1,6 +1,7 @@
 import pytest
 
 from controller.station import views
+from tests.support.site import T0
 
 EVENING = {"base_load_kw": 2, "periods": [{"from": "11:10", "to": "12:00", "load_kw": 7}]}
 
@@ -56,8 +57,8 @@ def test_a_car_that_was_just_turned_down_does_not_hide_a_rise_of_the_building(ma
     bench = make_bench(site={"capacity_kw": 15})
     charge(bench, "A")
     charge(bench, "B")
-    bench.ask("A", 0.07, 6, max_price_per_kwh=9)
-    bench.wait(20)
+    bench.ask("A", 0.3, 6, max_price_per_kwh=9)
+    bench.wait(T0 + bench.steps("A")[-1][0] + 5 - bench.now())
     assert bench.amps("A", "B") == [0, 32]
     bench.grid(7.36 + 10)
     assert bench.amps("A", "B") == [0, 21]
