@@ -182,6 +182,8 @@ def open_for_writing(path: Path) -> Database:
             connection.execute("PRAGMA synchronous = FULL")
             # A deleted session's tag must not stay behind in a free page.
             connection.execute("PRAGMA secure_delete = ON")
+            # Running sessions fit in this. More would only fill up with ended ones.
+            connection.execute("PRAGMA cache_size = -1024")
             if not is_checked:
                 connection.check_in_background()
             for number, script in enumerate(migrations()[found:], start=found + 1):

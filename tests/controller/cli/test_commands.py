@@ -26,7 +26,9 @@ def test_init_writes_a_private_file_that_checks_clean_and_never_overwrites(tmp_p
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_the_example_sites_check_clean(path):
-    assert json.loads(chargequote("check", "--config", path, "--json").stdout)["warnings"] == []
+    warnings = json.loads(chargequote("check", "--config", path, "--json").stdout)["warnings"]
+    # The garage's invented prices are for a day that is seldom today.
+    assert [line for line in warnings if "garage-prices.csv: energy prices are" not in line] == []
 
 
 @pytest.mark.parametrize(
