@@ -13,10 +13,10 @@ import structlog
 
 from controller.config.model import Config
 from controller.config.mqtt import MqttConfig
+from controller.controls import Controls
 from controller.errors import InputError
 from controller.mqtt.catalogue import Catalogue
 from controller.mqtt.client import cancel_all, client_tls, race
-from controller.mqtt.commands import Controls
 from controller.mqtt.grid import GridInputs
 from controller.mqtt.inbox import Inbox
 from controller.mqtt.line import Line

@@ -6,11 +6,11 @@ restore or a move. The broker knows what it holds, but cuts a long answer short.
 
 import asyncio
 import json
-from typing import Protocol
 
 import structlog
 from aiomqtt import Topic
 
+from controller.controls import Settings
 from controller.errors import StoreError
 from controller.mqtt.discovery import BIRTH, Discovery
 from controller.mqtt.link import Incoming, Link, Outgoing, batches
@@ -26,11 +26,6 @@ UNLOADING_S = 1.0
 _SETTING = "mqtt_catalogue"
 
 log = structlog.get_logger()
-
-
-class Settings(Protocol):
-    def setting(self, name: str) -> str | None: ...
-    def set_setting(self, name: str, value: str) -> None: ...
 
 
 class Catalogue:

@@ -1,41 +1,25 @@
 """Carrying out a command, and what its reply says."""
 
 from collections.abc import Awaitable
-from typing import Protocol, Self
+from typing import Self
 
 import structlog
 
+from controller.controls import Controls, relay
 from controller.errors import CommandError
 from controller.mqtt import payloads
-from controller.mqtt.catalogue import Settings
 from controller.mqtt.topics import CommandTopic
-from controller.slots import Instant
 from controller.station import views
 from controller.station.connector import Connector
 from controller.station.effects import Json, Order
 from controller.station.session import Refusal
 from controller.station.station import Station
 from controller.tariffs import PriceRow
-from ocpp_adapter.commands import Outcome
 
 _NOT_STORED = "the gateway cannot write to its disk, so this is not confirmed"
 _NOT_KEPT = "this is in force, but the gateway cannot write to its disk and a restart may undo it"
-_FAILURES = {
-    Outcome.NO_ANSWER: "the charger did not answer; it may still do it",
-    Outcome.NOT_SENT: "the charger is offline",
-}
 
 log = structlog.get_logger()
-
-
-class Controls(Protocol):
-    station: Station
-
-    @property
-    def store(self) -> Settings: ...
-    def now(self) -> Instant: ...
-    def commit(self) -> bool: ...
-    async def execute(self, order: Order) -> Outcome: ...
 
 
 class Attempt:
@@ -135,7 +119,8 @@ def _refused(station: Station, refusal: Refusal) -> Json:
 
 
 async def _relayed(controls: Controls, order: Order) -> Json:
-    outcome = await controls.execute(order)
-    if outcome is Outcome.ACCEPTED:
-        return _success({})
-    return failure(_FAILURES.get(outcome, "the charger refused"))
+    try:
+        await relay(controls, order)
+    except CommandError as error:
+        return failure(error)
+    return _success({})

@@ -6,9 +6,9 @@ from collections import deque
 
 import structlog
 
+from controller.controls import Controls
 from controller.errors import CommandError
 from controller.mqtt import commands, payloads
-from controller.mqtt.commands import Controls
 from controller.mqtt.link import Incoming, Link
 from controller.mqtt.meter import GridReading, Meter
 from controller.mqtt.publisher import MAX_WAITING, Publisher

@@ -3,10 +3,10 @@
 import asyncio
 from collections.abc import Awaitable
 
+from controller.controls import Controls
 from controller.errors import CommandError
 from controller.mqtt import commands, payloads
 from controller.mqtt.client import cancel_all
-from controller.mqtt.commands import Controls
 from controller.mqtt.link import Incoming
 from controller.mqtt.publisher import Publisher
 from controller.mqtt.topics import CommandTopic, Topics

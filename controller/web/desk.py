@@ -11,11 +11,11 @@ from decimal import Decimal
 from enum import StrEnum, auto
 
 from controller.config.web import WebConfig
+from controller.controls import Controls, commit, relay
 from controller.errors import ChargequoteError, CommandError
 from controller.station.connector import Connector
 from controller.station.effects import Effects
 from controller.station.session import Request, Session, Source
-from controller.web.controls import Controls, commit, relay
 from ocpp_adapter.events import Status
 
 MAX_WAITING = 8

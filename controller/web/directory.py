@@ -1,9 +1,9 @@
 """Which connector a link leads to, as links are renewed and the configuration is reloaded."""
 
 from controller.config.model import Config
+from controller.controls import Controls
 from controller.station.connector import Connector
 from controller.station.effects import Json
-from controller.web.controls import Controls
 from controller.web.links import Links
 
 

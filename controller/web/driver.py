@@ -13,11 +13,11 @@ from pydantic import AwareDatetime, Field
 
 from controller.config.model import EnergyKwh
 from controller.config.web import WebConfig
+from controller.controls import Controls
 from controller.station.connector import Connector
 from controller.station.effects import Json
 from controller.station.session import Request
 from controller.web import assets, guards, views
-from controller.web.controls import Controls
 from controller.web.desk import Desk, Phase
 from controller.web.directory import Directory
 from controller.web.offers import offer_view

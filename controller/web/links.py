@@ -8,7 +8,7 @@ import secrets
 from typing import Self
 
 from controller.config.web import WebConfig
-from controller.web.controls import Settings
+from controller.controls import Settings
 
 SETTING = "web.links"
 _TOKEN_BYTES = 15

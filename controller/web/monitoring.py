@@ -7,8 +7,8 @@ from importlib import import_module
 
 from aiohttp import web
 
+from controller.controls import Controls
 from controller.station.effects import Effects
-from controller.web.controls import Controls
 from controller.web.pace import Turns
 
 STALLED_AFTER_S = 30

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from controller.controls import Controls
 from controller.slots import Instant
 from controller.station import views
 from controller.station.connector import Connector
 from controller.station.effects import Json
 from controller.station.session import Reason, Refusal, Request
-from controller.web.controls import Controls
 from controller.web.pace import Turns
 
 _LONGER_S = (3600, 3 * 3600)

@@ -9,10 +9,10 @@ from aiohttp import web
 from pydantic import AwareDatetime, Field
 
 from controller.config.web import WebConfig
+from controller.controls import Controls, commit, relay
 from controller.errors import CommandError
 from controller.station.effects import Json
 from controller.web import assets, guards, views
-from controller.web.controls import Controls, commit, relay
 from controller.web.directory import Directory
 from controller.web.links import reach_warning
 from controller.web.overview import Overview

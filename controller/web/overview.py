@@ -5,13 +5,13 @@ import secrets
 from collections import deque
 from dataclasses import dataclass
 
+from controller.controls import Controls
 from controller.slots import Instant
 from controller.station import views as station_views
 from controller.station.connector import Connector
 from controller.station.effects import Effects, Json
 from controller.station.site import Site
 from controller.web import views
-from controller.web.controls import Controls
 from controller.web.pace import Turns
 
 MEASURED_MINUTES = 180

@@ -16,10 +16,10 @@ from aiohttp.typedefs import Handler
 
 from controller.clock import Clock
 from controller.config.web import WebConfig
+from controller.controls import Controls
 from controller.errors import ChargequoteError
 from controller.station.effects import Effects
 from controller.web import assets, guards
-from controller.web.controls import Controls
 from controller.web.directory import Directory
 from controller.web.driver import DriverPages
 from controller.web.monitoring import Monitoring

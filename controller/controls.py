@@ -1,4 +1,4 @@
-"""What the pages need of the gateway and its store."""
+"""What MQTT and the pages need of the gateway and its store."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -11,7 +11,7 @@ from controller.station.station import Station
 from ocpp_adapter.commands import Outcome
 
 _FAILURES = {
-    Outcome.NO_ANSWER: "the charger did not answer, but it may still do it",
+    Outcome.NO_ANSWER: "the charger did not answer; it may still do it",
     Outcome.NOT_SENT: "the charger is offline",
 }
 
