@@ -1,5 +1,6 @@
 """What MQTT and the pages need of the gateway and its store."""
 
+import asyncio
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -10,6 +11,7 @@ from controller.station.session import Session
 from controller.station.station import Station
 from ocpp_adapter.commands import Outcome
 
+_REPLAN_WAITS, _REPLAN_WAIT_S = 500, 0.02
 _FAILURES = {
     Outcome.NO_ANSWER: "the charger did not answer; it may still do it",
     Outcome.NOT_SENT: "the charger is offline",
@@ -41,6 +43,14 @@ class Controls(Protocol):
 def commit(controls: Controls) -> None:
     if not controls.commit():
         raise StoreError("the change was not stored")
+
+
+async def wait_out_replanning(controls: Controls) -> None:
+    """For up to 10 s, so that a request seldom has to be made again."""
+    for _ in range(_REPLAN_WAITS):
+        if not controls.station.is_replanning:
+            return
+        await asyncio.sleep(_REPLAN_WAIT_S)
 
 
 async def relay(controls: Controls, order: Order) -> None:

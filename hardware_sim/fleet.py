@@ -74,6 +74,8 @@ class Fleet:
                 self.has_connected = True
                 # A new charger has no limit, so its first car gives the central system a moment.
                 wait_s = 0 if charger.hardware.profiles.installed else _COMMISSIONING_S
+                # The first car goes to the first charger, so that a script can answer its quote.
+                wait_s += charger is not self._chargers[0]
                 opens_at = min(opens_at, self.world.now() + wait_s)
             for outlet in charger.outlets:
                 now = self.world.now()

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable
 
-from controller.controls import Controls
+from controller.controls import Controls, wait_out_replanning
 from controller.errors import CommandError
 from controller.mqtt import commands, payloads
 from controller.mqtt.client import cancel_all
@@ -42,6 +42,7 @@ class Inbox:
                 if topic == payloads.PRICES:
                     await self._take_prices(data)
                 else:
+                    await wait_out_replanning(self._controls)
                     self._carry_out(topic, data)
                 await asyncio.sleep(0)
         finally:

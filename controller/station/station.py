@@ -43,6 +43,11 @@ class Station:
         return settling.has_work(self.site) or self.site.unsaved.is_due(self.site.now)
 
     @property
+    def is_replanning(self) -> bool:
+        """It sells nothing until this is over."""
+        return settling.is_rationing(self.site)
+
+    @property
     def must_save(self) -> bool:
         """Something must be stored before any effect is carried out."""
         return self.site.unsaved.due_at <= self.site.now
@@ -245,7 +250,7 @@ class Station:
     def _prepare_to_sell(self, now: Instant, connector: Connector, request: Request) -> None:
         self.tick(now)
         self._require_future(request)
-        if settling.is_rationing(self.site):
+        if self.is_replanning:
             raise CommandError("the site is planning anew; ask again in a few seconds")
         settling.attend(self.site, connector)
 

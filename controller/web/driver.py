@@ -13,7 +13,7 @@ from pydantic import AwareDatetime, Field
 
 from controller.config.model import EnergyKwh
 from controller.config.web import WebConfig
-from controller.controls import Controls
+from controller.controls import Controls, wait_out_replanning
 from controller.station.connector import Connector
 from controller.station.effects import Json
 from controller.station.session import Request
@@ -105,6 +105,7 @@ class DriverPages:
 
     async def _accept(self, request: web.Request) -> web.Response:
         body = await guards.read_body(request, Accept)
+        await wait_out_replanning(self._controls)
         # The turn ends before the work, which may wait for a charger.
         async with self._turns.turn():
             visitor = self._admit(request, self._changes)

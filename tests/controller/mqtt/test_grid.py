@@ -179,3 +179,21 @@ async def test_a_meters_own_topics_count_only_when_live_and_readable(broker, mak
         await meter.client.publish("other", "2.5", qos=1)
         await eventually(lambda: len(readings) > 1)
         assert readings[1:] == [(2.5, None)]
+
+
+async def test_a_request_that_meets_a_replan_waits_for_it(mosquitto, make_site, monkeypatch):
+    names = [f"c{number}" for number in range(8)]
+    site = {"capacity_kw": 60}
+    rig = await make_site(mosquitto, {"grid_connection": False}, chargers=names, site=site)
+    for name in names:
+        await rig.simulate(name)
+        await rig.arrive(name, 7, 3)
+    await rig.gateway.idle()
+    # With turns this short, eight cars take as many as a large site does.
+    monkeypatch.setattr("controller.station.station.EFFORT_A_TURN", 0.5)
+    async with watching(mosquitto.port) as box:
+        await box.client.publish(f"{box.root}limit/set", json.dumps({"kw": 25}))
+        need = {"id": "driver", "energy_kwh": 8, "departure": at(9)}
+        await box.client.publish(f"{box.root}chargers/c0/1/request/set", json.dumps(need))
+        reply = await box.until("replies", lambda reply: reply["id"] == "driver")
+    assert (reply["ok"], reply["error"]) == (True, None)
