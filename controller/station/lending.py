@@ -105,7 +105,7 @@ def _idle_current(site: Site, connector: Connector, session: Session, until: Ins
 def _brought_forward(site: Site, session: Session, booked: Schedule, extra: Schedule) -> Schedule:
     """The booked schedule with energy from its end moved into `extra`, if that is no dearer."""
     now, cap_a = site.now, session.car.limit_a
-    if session.car.idle or _too_many_runs(site, session, booked.upper(extra), booked):
+    if session.car.idle or _too_many_runs(site, session, booked, extra):
         return booked
     amp_hours, first = booked.amp_hours(now, math.inf, cap_a), site.supply.first_slot
     while extra != IDLE:
@@ -123,11 +123,11 @@ def _brought_forward(site: Site, session: Session, booked: Schedule, extra: Sche
     return booked
 
 
-def _too_many_runs(site: Site, session: Session, *futures: Schedule) -> bool:
+def _too_many_runs(site: Site, session: Session, booked: Schedule, extra: Schedule) -> bool:
     """Also if the loan were called in a moment from now."""
     most = site.config.pricing.max_pauses + 1
-    running = session.schedule.then(site.now, futures[0])
-    called_in = running.then(site.now + 1, futures[1])
+    running = session.schedule.then(site.now, booked.upper(extra))
+    called_in = running.then(site.now + 1, booked)
     return max(running.runs(math.inf), called_in.runs(math.inf)) > most
 
 
