@@ -141,7 +141,7 @@ class Station:
         # A repeat changes nothing, but must not be confirmed unless the first was stored.
         site.unsaved.due_at = min(site.unsaved.due_at, math.inf if site.storage_works else site.now)
         if limit != site.conditions.limit:
-            site.conditions.limit = limit
+            site.conditions.limit, site.agenda.lend_at = limit, site.now
             site.announce("limit", kw=kw, until=site.iso(until) if limit and until else None)
             site.refresh_supply()
             self.tick(now)

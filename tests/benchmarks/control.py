@@ -14,6 +14,7 @@ from tests.benchmarks.harness.stall_probe import stall_probe
 STARTS, STARTS_A_SECOND = 200, 10
 CHARGERS_FOR_A_LIMIT = 100
 _EMPTY_S = 1
+_IDLE_S, _IDLE_SHARE = 0.5, 0.3
 _LIMIT_PATIENCE_S = 15
 
 
@@ -43,6 +44,7 @@ async def _measure_site(run, count):
                 began_s = server.cpu_s
                 yield
                 await fleet.quiet()
+                await _until_idle(server)
                 used_s = server.cpu_s - began_s
             wall_s, busy_s = await longest_stall_s()
             report(f"{name}, longest stall", wall_s * 1000, "ms", 100)
@@ -80,6 +82,15 @@ async def _measure_site(run, count):
             took_s = await _until_within(fleet, drawn_kw / 2, jump)
             report("jump in building load, until they give way", took_s, "s", target_s)
         report("resident memory at its peak", server.resident_mib(peak=True), "MiB", 150)
+
+
+async def _until_idle(server):
+    """A re-plan goes on after the last cut, and may send nothing for a while."""
+    busy_s = math.inf
+    while busy_s > _IDLE_SHARE * _IDLE_S:
+        before_s = server.cpu_s
+        await asyncio.sleep(_IDLE_S)
+        busy_s = server.cpu_s - before_s
 
 
 async def _start_to_profile_s(fleet):

@@ -24,6 +24,14 @@ def test_a_limit_acts_at_once_enters_quotes_survives_a_restart_and_ends(bench):
     assert [(e["kw"], e["until"]) for e in bench.heard("limit")] == [(3, at(1.1)), (None, None)]
 
 
+def test_a_lifted_limit_is_put_to_use_at_once(bench):
+    bench.book("A", 7, 4)
+    bench.limit(3)
+    bench.wait(10)
+    bench.limit(None)
+    assert bench.amps("A") == [32]
+
+
 def test_an_older_schedule_moves_so_that_a_newer_promise_is_kept(make_bench):
     bench = make_bench(site={"capacity_kw": 15}, pricing={"hold_schedules": True})
     bench.book("A", 14, 8)
