@@ -46,6 +46,16 @@ class Way:
     """As it would be."""
 
 
+@dataclass(frozen=True)
+class _Reach:
+    """The slots in which a car holds something, and those in which it could take more."""
+
+    need: Need
+    holds: Mask
+    could_use: Mask
+    has_free_room: bool
+
+
 def make_way(site: Site, ledger: Ledger, need: Need, *, or_part: bool = False) -> Way | None:
     """Room for the need, or for as much of it as can be, with no other car getting less."""
     movers = _movers(site, ledger, need)
@@ -91,18 +101,18 @@ def _movers(site: Site, ledger: Ledger, need: Need) -> list[Need]:
 
     None, unless that chain leads to free room. The ones with the most time to spare come first.
     """
-    waiting = [(each, *_slots(site, ledger, each)) for each in _candidates(site, ledger, need)]
-    _, wanted, free = _slots(site, ledger, need)
+    waiting = [_reach(site, ledger, each) for each in _candidates(site, ledger, need)]
+    own = _reach(site, ledger, need)
+    wanted, leads_to_room = own.could_use, own.has_free_room
     movers: list[Need] = []
-    leads_to_room = bool(free.any())
     # With many to choose from, a few well-chosen ones hold enough for one car.
     most = MOST_MOVERS if len(waiting) <= MOST_MOVERS else MOST_MOVERS // 3
-    while reached := [entry for entry in waiting if (entry[1] & wanted).any()]:
-        waiting = [entry for entry in waiting if not (entry[1] & wanted).any()]
-        reached.sort(key=lambda entry: (not entry[3].any(), -_spare_hours(entry[0])))
-        for mover, _, could_use, free in reached[: most - len(movers)]:
-            movers.append(mover)
-            wanted, leads_to_room = wanted | could_use, leads_to_room or bool(free.any())
+    while reached := [other for other in waiting if (other.holds & wanted).any()]:
+        waiting = [other for other in waiting if not (other.holds & wanted).any()]
+        reached.sort(key=lambda other: (not other.has_free_room, -_spare_hours(other.need)))
+        for other in reached[: most - len(movers)]:
+            movers.append(other.need)
+            wanted, leads_to_room = wanted | other.could_use, leads_to_room or other.has_free_room
     return movers if leads_to_room else []
 
 
@@ -124,18 +134,14 @@ def _candidates(site: Site, ledger: Ledger, need: Need) -> list[Need]:
     return found
 
 
-def _slots(site: Site, ledger: Ledger, need: Need) -> tuple[Mask, Mask, Mask]:
-    """Where it holds something, where it could take more, and where that more is free."""
+def _reach(site: Site, ledger: Ledger, need: Need) -> _Reach:
     connector, levels_a = need.connector, planned_levels_a(need.connector, need.session)
     held_a = amps_by_slot(site.supply, ledger.claim(connector).since(site.now))
     could_use = held_a < levels_a[-1]
     could_use[site.supply.position(need.departure - 1) + 1 :] = False
     next_a = np.take(levels_a, np.searchsorted(levels_a, held_a, side="right"), mode="clip")
-    return (
-        held_a > connector.config.reserved_a,
-        could_use,
-        could_use & (ledger.room_a(connector) >= next_a),
-    )
+    free = could_use & (ledger.room_a(connector) >= next_a)
+    return _Reach(need, held_a > connector.config.reserved_a, could_use, bool(free.any()))
 
 
 def _need_to_move(site: Site, ledger: Ledger, connector: Connector) -> Need | None:
