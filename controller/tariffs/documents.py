@@ -8,54 +8,27 @@ from typing import Any
 from xml.etree import ElementTree
 
 from controller.errors import InputError
-from controller.textfile.tables import parse_json, record_lines
+from controller.tariffs.json_records import Record, complaint, json_records, time_key
+from controller.textfile.tables import parse_json, plain_text, record_lines
 
 MAX_ROWS = 500_000
-MAX_DEPTH = 6
 
-Record = dict[str, Any]
-
-# Nord Pool's lists of prices stand beside its lists of daily and peak averages.
-_ENTRY_LISTS = ("multiAreaEntries", "multiIndexEntries")
 _CONTRACTS = {"A01": "day-ahead", "A07": "intraday"}
-_INHERITED = ("currency", "unit")
 
 
 def document_lines(path: Path, text: str) -> Iterator[list[Any]]:
     if text.lstrip().startswith("<"):
         records = _xml_records(path, text.lstrip())
     else:
-        records = _json_records(parse_json(path, text), {}, MAX_DEPTH)
+        document = parse_json(path, text)
+        records = json_records(document)
+        if (said := complaint(document)) and not (records and time_key(records)):
+            raise InputError(
+                f'{path}: it holds no prices, but "{plain_text(said)[:200]}". Export it again.'
+            )
     if not records:
         raise InputError(f"{path}: it holds no prices. Export it again once they are published.")
     return record_lines(path, records)
-
-
-def _json_records(node: Any, inherited: Record, depth: int) -> list[Record]:
-    """The entries of the longest list, also where several documents are joined in one."""
-    if depth == 0 or not isinstance(node, list | dict):
-        return []
-    if isinstance(node, list):
-        return [record for item in node for record in _item_records(item, inherited, depth - 1)]
-    inherited = inherited | {k: node[k] for k in _INHERITED if isinstance(node.get(k), str)}
-    if entries := next((key for key in _ENTRY_LISTS if key in node), None):
-        return _json_records(node[entries], inherited, depth - 1)
-    lists = [_json_records(value, inherited, depth - 1) for value in node.values()]
-    return max(lists, key=len, default=[])
-
-
-def _item_records(item: Any, inherited: Record, depth: int) -> list[Record]:
-    if isinstance(item, list) and len(item) == 2 and isinstance(item[0], int):
-        return [inherited | {"start": item[0], "price": item[1]}]  # SMARD's chart data.
-    if not isinstance(item, dict):
-        return _json_records(item, inherited, depth)
-    if any(isinstance(value, list) for value in item.values()) and (
-        inner := _json_records(item, inherited, depth)
-    ):
-        return inner
-    areas = item.get("entryPerArea")
-    prices = {f"{a} (per MWh)": p for a, p in areas.items()} if isinstance(areas, dict) else {}
-    return [inherited | {k: v for k, v in item.items() if not isinstance(v, dict)} | prices]
 
 
 def _xml_records(path: Path, text: str) -> list[Record]:

@@ -11,13 +11,13 @@ from controller.textfile.tables import Row, Table, words
 
 _START = re.compile(r"\b(start\w*|from|von|ab|anfang|beginn?|debut|fra|van)\b")
 _END = re.compile(r"\b(end|ends|ende|to|until|till?|bis|fin|tot)\b")
-_TIME = re.compile(r"\b(date\w*|time\w*|datum|zeit\w*|uhrzeit|mtu|period|interval)\b")
+_TIME = re.compile(r"\b(date\w*|time\w*|datum|zeit\w*|uhrzeit|mtu|period|interval|unix|epoch)\b")
 _OTHER_TIME = re.compile(r"\b(update\w*|created|published|intraday)\b")
 _PRICE = re.compile(r"price|preis|pris|prix|prijs|precio|hinta|\b(rate|value|tariff)\b")
 _NOT_A_PRICE = re.compile(r"\b(volume|consumption|verbrauch|exchange rate)\b")
 _LABEL = re.compile(
     r"(price |map |bidding )?(area|zone|region)( (display )?name| (type )?code)?"
-    r"|map code|payment method|contract( type)?"
+    r"|map code|payment method|contract( type)?|price series"
 )
 # After a date, "10:00-11:00" is a time and its offset from UTC, so there a range needs spaces.
 _RANGE = re.compile(r" (?:-|\u2013|to|bis) |\u2013|(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-|(?<=Z)/")
@@ -91,7 +91,13 @@ def recognise(table: Table, column_is_named: bool) -> Layout | None:
         for word in ("sequence", "resolution")
     )
     free = [at for at in free if at not in (*units, *labels, sequence, resolution)]
-    prices = [at for at in free if _names_a_price(table.header[at], names[at])]
+    usual = habits_of(table.header).price
+    prices = [at for at in free if names[at] == usual] or [
+        at for at in free if _names_a_price(table.header[at], names[at])
+    ]
+    if table.is_document:
+        # What is nested beside a price is its parts.
+        prices = [at for at in prices if "." not in table.header[at]] or prices
     if not prices and not (column_is_named and free):
         return None
     return Layout(

@@ -69,7 +69,9 @@ class _Reader:
     def __init__(self, config: Config, table: Table, layout: Layout) -> None:
         self._config, self._layout = config, layout
         self._table = _data_rows(table, layout)
-        self._series = series.choose(layout, self._table.rows, config.tariff.column)
+        self._series = series.choose(
+            layout, self._table.rows, config.tariff.column, config.site.currency
+        )
         self._rows = [self._table.rows[index] for index in self._series.rows]
         self._zone, self._zone_is_sure = stamps.file_zone(config, layout, layout.start)
         self._warnings: list[str] = []

@@ -12,6 +12,8 @@ class Habits:
     zone: str | None = None
     unit: str = ""
     dates: DateOrder | None = None
+    price: str | None = None
+    """The words of the price's heading, where they do not say that it is one."""
 
 
 _BY_HEADINGS = {
@@ -25,6 +27,12 @@ _BY_HEADINGS = {
     r"^(?=.*valid from).*value (inc|exc) vat": Habits(unit="p/kWh"),
     # Nord Pool's data portal
     r"delivery (start|period) ([cew]et|utc)": Habits(unit="MWh", dates=DateOrder.DAY_FIRST),
+    # Energy-Charts, whose own unit is at times "No Unit"
+    r"unix seconds": Habits(unit="EUR/MWh"),
+    # Energi Data Service
+    r"\b(time|hour) dk\b": Habits(zone="Europe/Copenhagen", unit="MWh"),
+    # Tibber, whose total includes tax
+    r"^(?=.*\bstarts at\b).*\btotal\b": Habits(unit="kWh", price="total"),
 }
 
 

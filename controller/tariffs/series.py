@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from controller.config.price_unit import price_unit
 from controller.config.values import suggestion
 from controller.errors import InputError
 from controller.tariffs.layout import Layout, cell
@@ -29,7 +30,7 @@ def has_price(text: str) -> bool:
     return text.lower() not in NO_PRICE
 
 
-def choose(layout: Layout, rows: list[Row], wanted: Sequence[str]) -> Series:
+def choose(layout: Layout, rows: list[Row], wanted: Sequence[str], currency: str) -> Series:
     """Each of `wanted` names a column, or a value of a column such as the area."""
     columns, kept = list(layout.prices), list(range(len(rows)))
 
@@ -76,10 +77,15 @@ def choose(layout: Layout, rows: list[Row], wanted: Sequence[str]) -> Series:
                 f"Set tariff.column to one of: {_listed(found)}."
             )
     columns = [at for at in columns if not _SECOND_BEST.search(words(layout.titles[at]))] or columns
+    columns = [at for at in columns if _may_be_in(currency, layout.titles[at])] or columns
     price = _only_column(layout, filled(columns), columns)
     parts = [value for at in selectors if at != layout.resolution for value in values(at)]
     parts = [part for part in dict.fromkeys(parts) if part != "Sequence 1"]
     return Series(price, kept, ", ".join([layout.titles[price], *parts]))
+
+
+def _may_be_in(currency: str, title: str) -> bool:
+    return currency in (price_unit(title).currencies or (currency,))
 
 
 def _only_column(layout: Layout, filled: list[int], columns: list[int]) -> int:

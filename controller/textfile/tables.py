@@ -110,10 +110,10 @@ def _readings(
 
 
 def _cleaned(lines: Iterable[tuple[int, Any]]) -> Iterator[Numbered]:
-    return ((n, row) for n, line in lines if any(row := [_text(cell) for cell in line]))
+    return ((n, row) for n, line in lines if any(row := [plain_text(cell) for cell in line]))
 
 
-def _text(value: object) -> str:
+def plain_text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
