@@ -11,6 +11,7 @@ from controller.cli import (
     demo,
     init,
     labels,
+    meter,
     prices,
     restore,
     run,
@@ -32,6 +33,7 @@ _COMMANDS = (
     *(demo.demo, init.init, check.check, run.run, status.status, labels.labels, simulate.simulate),
     *(sessions.sessions, prices.prices, backtest.backtest, tune.tune, backup.backup),
     restore.restore,
+    meter.meter,
 )
 for command in _COMMANDS:
     app.command()(command)

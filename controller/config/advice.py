@@ -86,10 +86,10 @@ def _about_the_building(config: Config) -> list[str]:
             f"A base load of {highest_kw:g} kW leaves the chargers nothing. "
             "Set building.connection_kw to the whole connection's limit."
         )
-    if building.meter and building.safe_kw is None:
+    if (building.meter or building.modbus) and building.safe_kw is None:
         found.append(
             "If the grid meter falls silent, its last reading holds. Set building.safe_kw."
         )
-    if building.expects_meter and config.mqtt is None:
+    if building.expects_meter and config.mqtt is None and building.modbus is None:
         found.append("With no [mqtt] the grid meter is always silent, so the safe value holds.")
     return found

@@ -1,9 +1,10 @@
 """The grid connection, and what else draws on it."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from controller.config.modbus import ModbusDevice, ModbusMeterConfig
 from controller.config.mqtt import MeterConfig
 from controller.config.period import MAX_PERIODS, Period
 from controller.config.values import CircuitAmps, Count, Kilowatts, Number, Section
@@ -22,6 +23,7 @@ class BuildingConfig(Section):
     base_load_kw: Load = 0
     periods: Annotated[tuple[LoadPeriod, ...], Field(max_length=MAX_PERIODS)] = ()
     meter: MeterConfig | None = None
+    modbus: ModbusMeterConfig | None = None
     meter_timeout_s: Annotated[Count, Field(ge=2, le=3600)] = 60
     safe_kw: Load | None = None
     safe_current_a: Load | None = None
@@ -29,4 +31,17 @@ class BuildingConfig(Section):
     @property
     def expects_meter(self) -> bool:
         """Otherwise a meter is missed only once it has been heard."""
-        return (self.meter, self.safe_kw, self.safe_current_a) != (None, None, None)
+        signs = (self.meter, self.modbus, self.safe_kw, self.safe_current_a)
+        return any(sign is not None for sign in signs)
+
+    @property
+    def modbus_devices(self) -> list[ModbusDevice]:
+        return [self.modbus] if self.modbus else []
+
+    @model_validator(mode="after")
+    def _has_one_meter(self) -> Self:
+        if self.meter and self.modbus:
+            raise ValueError("meter and modbus are both the grid meter. Keep one of them")
+        if self.modbus and 2 * self.modbus.interval_s > self.meter_timeout_s:
+            raise ValueError("meter_timeout_s should be at least twice modbus.interval_s")
+        return self

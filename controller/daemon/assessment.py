@@ -9,6 +9,7 @@ import numpy as np
 from controller.config.advice import warnings
 from controller.config.model import Config
 from controller.daemon.gateway import server_tls
+from controller.daemon.polling import require_modbus
 from controller.mqtt.client import client_tls
 from controller.policy import own_theorem_alpha, paper_curve, site_policy
 from controller.pricing.curve import Floats, price_per_kwh
@@ -39,6 +40,7 @@ class Assessment:
 def assess(config: Config) -> Assessment:
     """Raises InputError if the daemon could not load the certificates or the price file."""
     server_tls(config.ocpp)
+    require_modbus(config)
     if config.mqtt:
         client_tls(config.mqtt)
     site, curve = config.site, site_policy(config).curve

@@ -15,6 +15,7 @@ from controller.config.model import Config, OcppConfig
 from controller.config.reloading import require_no_restart
 from controller.daemon.core import Core
 from controller.daemon.displays import Displays
+from controller.daemon.polling import Polling, require_modbus
 from controller.daemon.price_watch import PriceWatch
 from controller.errors import ChargequoteError, InputError
 from controller.mqtt.bridge import Bridge
@@ -57,6 +58,8 @@ class Gateway:
         self._orders: set[asyncio.Task[None]] = set()
         self.prices = PriceWatch(self)
         self.tickers.append(self.prices.tick)
+        self.polling = Polling(self, config)
+        self.observers.append(self.polling.notify)
 
     def now(self) -> Instant:
         return self.core.time.now()
@@ -77,6 +80,7 @@ class Gateway:
     def reload(self, config: Config) -> None:
         """Raises InputError, with nothing changed, for a file that it cannot take up."""
         require_no_restart(self.station.site.config, config)
+        require_modbus(config)
         context = server_tls(config.ocpp)
         self.station.reconfigure(self.now(), config, site_policy(config))
         self.server.set_chargers(_known_chargers(config))
@@ -142,6 +146,7 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
         stack.callback(gateway.core.commit, everything=True)
         stack.push_async_callback(gateway.idle)
         stack.push_async_callback(gateway.server.close)
+        stack.push_async_callback(gateway.polling.stop, gateway.spawn(gateway.polling.run()))
         await _listen(gateway.server, config.ocpp)
         if config.web:
             # A site with no pages does not pay for the web server's libraries.

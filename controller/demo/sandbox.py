@@ -37,7 +37,7 @@ def sandboxed(config: Config, state_dir: Path, *, with_pages: bool) -> Config:
     config = config.changed("defaults", max_price_per_kwh=None).changed("site", state_dir=state_dir)
     # The simulated meter speaks once a step.
     timeout_s = max(config.building.meter_timeout_s, 2 * STEP_S)
-    return config.changed("building", meter_timeout_s=timeout_s).model_copy(
+    return config.changed("building", meter_timeout_s=timeout_s, modbus=None).model_copy(
         update={
             "drivers": (),
             "chargers": tuple(entry.model_copy(update=_AS_SIMULATED) for entry in config.chargers),

@@ -5,8 +5,8 @@ import math
 from typing import Any, NamedTuple
 
 from controller.config.mqtt import MeterConfig
+from controller.config.values import MAX_GRID_A, MAX_GRID_KW
 from controller.errors import CommandError
-from controller.mqtt.payloads import MAX_GRID_A, MAX_GRID_KW
 
 MAX_MESSAGE_BYTES = 32 * 1024
 _ABSENT = object()

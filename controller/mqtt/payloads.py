@@ -17,7 +17,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from controller.config.model import EnergyKwh, PriceLimit
-from controller.config.values import Number, Positive, Price, suggestion
+from controller.config.values import MAX_GRID_A, MAX_GRID_KW, Number, Positive, Price, suggestion
 from controller.errors import CommandError
 from controller.mqtt.topics import CommandTopic
 from controller.station.effects import Json
@@ -30,7 +30,6 @@ MAX_BRACKETS = 32
 PRICES = CommandTopic("prices")
 # 31 days of quarter hours, with room for indentation.
 MAX_PRICES, MAX_PRICES_BYTES = 3000, 512 * 1024
-MAX_GRID_KW, MAX_GRID_A = 1_000_000, 100_000
 _MAX_PROBLEMS = 5
 
 

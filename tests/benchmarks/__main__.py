@@ -11,13 +11,22 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.benchmarks import control, meter_values, month, quote, small_site, web_pages
+from tests.benchmarks import (
+    control,
+    meter_values,
+    modbus_meter,
+    month,
+    quote,
+    small_site,
+    web_pages,
+)
 from tests.benchmarks.harness.run import Run
 from tests.benchmarks.harness.servers import ROOT
 
 BENCHMARKS = {
     "meter": meter_values.measure,
     "control": control.measure,
+    "modbus": modbus_meter.measure,
     "quote": quote.measure,
     "month": month.measure,
     "small": small_site.measure,
