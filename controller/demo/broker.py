@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from typing import Any
 
 from controller.errors import InputError
@@ -11,9 +11,17 @@ LOOPBACK = "127.0.0.1"
 
 
 def free_ports(count: int) -> list[int]:
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.create_server((LOOPBACK, 0))) for _ in range(count)]
-        return [probe.getsockname()[1] for probe in probes]
+    """For about a minute the system gives these to no one else, while a server may take them."""
+    return [_reserve_port() for _ in range(count)]
+
+
+def _reserve_port() -> int:
+    with socket.create_server((LOOPBACK, 0)) as server:
+        port: int = server.getsockname()[1]
+        with socket.create_connection((LOOPBACK, port)):
+            # The side that closes first stays in TIME_WAIT, and that holds the port.
+            server.accept()[0].close()
+    return port
 
 
 class _Subscriptions(dict[str, Any]):
