@@ -19,6 +19,7 @@ from controller.cli import (
     simulate,
     status,
     tune,
+    version,
 )
 from controller.errors import ChargequoteError, InputError
 
@@ -37,6 +38,7 @@ _COMMANDS = (
 )
 for command in _COMMANDS:
     app.command()(command)
+app.callback()(version.offer_version)
 
 
 def main() -> None:
