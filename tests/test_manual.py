@@ -55,7 +55,7 @@ def test_the_reference_gives_each_default():
     for names, keys in documented():
         for key, field in (item for name in names for item in in_code[name].items()):
             if isinstance(field.default, bool | int | float | str):
-                assert str(field.default).lower() in re.findall(r"[\w.]+", keys[key].lower()), key
+                assert str(field.default).lower() in re.findall(r"[\w.-]+", keys[key].lower()), key
 
 
 def test_each_command_and_flag_is_in_the_manual():

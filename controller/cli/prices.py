@@ -21,11 +21,20 @@ From = Annotated[
 To = Annotated[
     str | None, typer.Option("--to", help="Excluded. By default, 24 hours after --from.")
 ]
+Fetch = Annotated[bool, typer.Option("--fetch", help="Ask the feed now, and explain the outcome.")]
 
 
-def prices(path: ConfigFile, start: From = None, end: To = None, as_json: AsJson = False) -> None:
+def prices(
+    path: ConfigFile,
+    start: From = None,
+    end: To = None,
+    as_json: AsJson = False,
+    fetch: Fetch = False,
+) -> None:
     """Show the energy price of each slot, and where it comes from."""
-    from controller.store.store import stored_site
+    from controller.cli.feed import fetch_once
+    from controller.feeds.kept import SETTING, Kept, at_the_site
+    from controller.store.store import stored_setting, stored_site
     from controller.tariffs import Tariff
     from controller.tariffs.gaps import gap_warning
     from controller.tariffs.price_file import read_price_file
@@ -42,11 +51,17 @@ def prices(path: ConfigFile, start: From = None, end: To = None, as_json: AsJson
         raise InputError(f"--from and --to span more than {MAX_SLOTS} slots. Ask for less.")
 
     file, tariff = read_price_file(config), Tariff(config.tariff, zone, grid)
-    tariff.load(file.rows)
+    fetched = fetch_once(config) if fetch else []
     try:
+        if config.tariff.feed and not fetch:
+            kept = Kept.restored(stored_setting(site.state_dir, SETTING), config)
+            fetched = at_the_site(kept.rows, config)
         tariff.push(stored_site(site.state_dir).prices or (), since)
     except StoreError as error:
-        print(f"warning: prices sent to the daemon are left out: {error}", file=sys.stderr)
+        print(f"warning: prices that the daemon stored are left out: {error}", file=sys.stderr)
+    tariff.load(file.rows, fetched)
+    if config.tariff.feed and not fetched:
+        print("warning: the daemon has stored no fetched prices. Try --fetch.", file=sys.stderr)
     if file.rows:
         print(f"note: {config.tariff.file}: {file.summary}.", file=sys.stderr)
     gaps = tariff.gaps(grid.start(first), grid.start(slots.stop))

@@ -8,6 +8,7 @@ from controller.config.model import Config
 
 def warnings(config: Config) -> list[str]:
     site, found = config.site, _about_circuits(config) + _about_the_building(config)
+    found += _about_the_feed(config)
     if not config.chargers:
         found.append("No [[chargers]] are listed, so none can connect.")
     if config.ocpp.unknown_tags == "reject" and not config.drivers:
@@ -93,3 +94,15 @@ def _about_the_building(config: Config) -> list[str]:
     if building.expects_meter and config.mqtt is None and building.modbus is None:
         found.append("With no [mqtt] the grid meter is always silent, so the safe value holds.")
     return found
+
+
+def _about_the_feed(config: Config) -> list[str]:
+    tariff, feed = config.tariff, config.tariff.feed
+    if feed and feed.lacks_licence:
+        return [
+            f"Energy-Charts' prices for {feed.area} may not be used commercially. "
+            'Use source = "entsoe".'
+        ]
+    if feed and feed.source in ("tibber", "octopus") and tariff.factor != 1:
+        return [f"The prices of {feed.source} include VAT already. Check tariff.factor."]
+    return []

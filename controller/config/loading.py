@@ -23,6 +23,7 @@ MAX_CURVE_MIB = 1
 _MAX_PROBLEMS = 20
 _CREDENTIALS = "$CREDENTIALS_DIRECTORY"
 _SECRETS = {"chargers": "password", "mqtt": "password", "web": "operator_password"}
+_SECRETS |= {"tariff.feed": "token"}
 _FIXES = {
     "missing": "is missing. Add it",
     "string_type": "should be text. Put it in double quotes",
@@ -152,7 +153,7 @@ def _read_password(table: Table, key: str, place: str) -> str:
     with naming_file(place):
         password = read_text(file, 1).strip("\n")
     if not password or "\n" in password:
-        raise InputError(f"{place}: {file} should hold the password on one line.")
+        raise InputError(f"{place}: {file} should hold the {key.rpartition('_')[2]} on one line.")
     return password
 
 

@@ -5,11 +5,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from controller.config.feed import FeedConfig
 from controller.config.period import MAX_PERIODS, Period
 from controller.config.price_unit import price_unit
 from controller.config.values import Number, Price, Section, ZoneName
 
-_FILE_KEYS = ("column", "unit", "timezone", "dates", "factor", "surcharge_per_kwh")
+_FILE_KEYS = ("column", "unit", "timezone", "dates")
+_MARKET_KEYS = ("factor", "surcharge_per_kwh")
 
 Names = Annotated[
     tuple[Annotated[str, Field(min_length=1, max_length=200)], ...],
@@ -26,6 +28,7 @@ class TariffConfig(Section):
     price_per_kwh: Price
     periods: Annotated[tuple[TariffPeriod, ...], Field(max_length=MAX_PERIODS)] = ()
     file: Path | None = None
+    feed: FeedConfig | None = None
     column: Names = ()
     unit: str | None = None
     timezone: ZoneName | None = None
@@ -48,7 +51,8 @@ class TariffConfig(Section):
 
     @model_validator(mode="after")
     def _file_keys_have_a_file(self) -> Self:
-        for key in () if self.file else _FILE_KEYS:
+        idle = _FILE_KEYS if self.feed else (*_FILE_KEYS, *_MARKET_KEYS)
+        for key in () if self.file else idle:
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"{key} applies only to a file's prices. Set file, or remove it")
         return self

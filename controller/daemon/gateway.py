@@ -145,6 +145,7 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
             stack.push_async_callback(gateway.bridge.stop, gateway.spawn(gateway.bridge.run()))
         stack.callback(gateway.core.commit, everything=True)
         stack.push_async_callback(gateway.idle)
+        stack.push_async_callback(gateway.prices.stop)
         stack.push_async_callback(gateway.server.close)
         stack.push_async_callback(gateway.polling.stop, gateway.spawn(gateway.polling.run()))
         await _listen(gateway.server, config.ocpp)

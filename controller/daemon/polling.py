@@ -10,7 +10,7 @@ import structlog
 
 from controller.config.modbus import ModbusDevice
 from controller.config.model import Config
-from controller.daemon.price_watch import Host
+from controller.daemon.host import Host
 from controller.modbus.bus import Bus, ModbusError, require_library
 from controller.modbus.meter import Meter, Reading
 from controller.mqtt.client import cancel_all, race

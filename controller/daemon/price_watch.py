@@ -1,35 +1,23 @@
-"""Keeping the station's prices in step with `tariff.file`, and raising the alarm without them."""
+"""Keeping the station's prices in step with file and feed, and raising the alarm without them."""
 
 import asyncio
-from collections.abc import Coroutine
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 import structlog
 
 from controller.config.model import Config
+from controller.daemon.feed_watch import FeedWatch
+from controller.daemon.host import Host
 from controller.errors import InputError
-from controller.slots import Instant
-from controller.station.station import Station
 from controller.tariffs.gaps import LOOKAHEAD_S, gap_warning
 from controller.tariffs.price_file import FileVersion, PriceFile, file_version, read_price_file
+from controller.tariffs.tariff import overlaid
 from controller.textfile import ends_mid_line
 
 # A file that could not be read may become readable with no change to it.
 RETRY_S = 60
 
 log = structlog.get_logger()
-
-
-class Host(Protocol):
-    @property
-    def station(self) -> Station: ...
-
-    def now(self) -> Instant: ...
-
-    def commit(self) -> bool: ...
-
-    def spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]: ...
 
 
 @dataclass(frozen=True)
@@ -51,6 +39,9 @@ class PriceWatch:
         self._seen = file_version(config)
         self._last = self._good = _read(config, self._seen)
         self._read_at = host.now()
+        self._feed = FeedWatch(host, config, self._take_fetched)
+        if self._feed.rows:
+            self._load()
         self._take(self._last)
 
     def tick(self) -> None:
@@ -60,10 +51,18 @@ class PriceWatch:
         # A file that has changed since the last tick may still be being written.
         if not self._reading and seen == self._seen and (seen != self._last.version or retries):
             self._reading = self._host.spawn(self._read_again(config, seen))
+        self._feed.follow(config)
+        self._feed.tick()
         self._look_ahead()
 
     def running_tasks(self) -> set[asyncio.Task[None]]:
-        return {self._reading} if self._reading else set()
+        return {task for task in (self._reading, self._feed.fetching) if task}
+
+    async def stop(self) -> None:
+        """A slow publisher must not hold up the daemon's end."""
+        if fetching := self._feed.fetching:
+            self._feed.cancel()
+            await asyncio.wait([fetching])
 
     async def _read_again(self, config: Config, version: FileVersion) -> None:
         try:
@@ -84,14 +83,23 @@ class PriceWatch:
         if reading.problem:
             kept = "The last good prices stay" if self._good.file.rows else "The periods apply"
             host.station.site.alarm("price_file", f"{reading.problem} {kept} until then.")
-        elif file.rows or host.station.site.tariff.loaded:
+        elif file.rows or self._good.file.rows:
             self._good = reading
-            host.station.load_prices(host.now(), file.rows)
+            self._load()
             log.info("read energy prices", file=str(reading.version.path), read=file.summary)
             for warning in file.warnings:
                 log.warning("doubtful energy prices", reason=warning)
         self._look_ahead()
         host.commit()
+
+    def _take_fetched(self) -> None:
+        self._load()
+        self._look_ahead()
+        self._host.commit()
+
+    def _load(self) -> None:
+        rows = overlaid(self._good.file.rows, self._feed.rows)
+        self._host.station.load_prices(self._host.now(), rows)
 
     def _is_cut_off(self, new: _Reading) -> bool:
         """Its last price may have lost digits, which only its missing line end shows."""
@@ -104,7 +112,7 @@ class PriceWatch:
     def _look_ahead(self) -> None:
         site = self._host.station.site
         tariff, slot = site.tariff, site.grid.index(site.now)
-        is_dynamic = bool(site.config.tariff.file or tariff.pushed)
+        is_dynamic = bool(site.config.tariff.file or tariff.pushed or self._feed.rows)
         # Unchanged sequences are the same objects, which tuples compare at once.
         if self._checked == (state := (slot, is_dynamic, tariff.loaded, tariff.pushed)):
             return

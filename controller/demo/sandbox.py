@@ -35,6 +35,7 @@ def sandboxed(config: Config, state_dir: Path, *, with_pages: bool) -> Config:
     )
     # Each simulated driver answers for themselves.
     config = config.changed("defaults", max_price_per_kwh=None).changed("site", state_dir=state_dir)
+    config = config.changed("tariff", feed=None)
     # The simulated meter speaks once a step.
     timeout_s = max(config.building.meter_timeout_s, 2 * STEP_S)
     return config.changed("building", meter_timeout_s=timeout_s, modbus=None).model_copy(

@@ -1,4 +1,4 @@
-"""The price of each slot: from a message, else from the file, else from the periods."""
+"""The price of each slot: from a message, else from the feed or the file, else from the periods."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
@@ -26,6 +26,7 @@ class PriceRow(NamedTuple):
 
 class Source(StrEnum):
     MESSAGE = auto()
+    FEED = auto()
     FILE = auto()
     PERIODS = auto()
 
@@ -36,6 +37,7 @@ class Tariff:
         self._periods = TimeOfUse(config.price_per_kwh, periods, zone, grid)
         self._grid = grid
         self._slot_price = lru_cache(slots_to_keep(grid))(self._mean_over_slot)
+        self._fetched = frozenset[PriceRow]()
         self.loaded: Sequence[PriceRow] = ()
         self.pushed: Sequence[PriceRow] = ()
         """Both are in order and without overlaps. A change replaces the whole sequence."""
@@ -46,20 +48,14 @@ class Tariff:
     def price(self, slot: int) -> float:
         return self._slot_price(slot)
 
-    def load(self, rows: Iterable[PriceRow]) -> None:
-        """Replace the file's rows. They must not overlap."""
-        self.loaded = sorted(rows)
+    def load(self, rows: Iterable[PriceRow], fetched: Sequence[PriceRow] = ()) -> None:
+        """Replace the file's rows, which must not overlap. The feed's go over them."""
+        self.loaded, self._fetched = overlaid(sorted(rows), fetched), frozenset(fetched)
         self._slot_price.cache_clear()
 
     def push(self, rows: Iterable[PriceRow], now: Instant) -> None:
         """New rows replace the parts of older ones that they overlap. Past ones are dropped."""
-        kept = list(self.pushed)
-        for new in rows:
-            first, last = _overlapping(kept, new.start, new.end)
-            old = kept[first:last]
-            before = [row._replace(end=new.start) for row in old[:1] if row.start < new.start]
-            after = [row._replace(start=new.end) for row in old[-1:] if row.end > new.end]
-            kept[first:last] = [*before, new, *after]
+        kept = overlaid(self.pushed, rows)
         self.pushed = [row for row in kept if row.end > now - self._grid.slot_s]
         self._slot_price.cache_clear()
 
@@ -70,7 +66,7 @@ class Tariff:
         return [s for s in Source if s in found or (s is Source.PERIODS and has_gap)]
 
     def gaps(self, start: Instant, end: Instant) -> list[Gap]:
-        """The times for which neither a message nor the file has a price."""
+        """The times for which only the periods have a price."""
         return self._parts(start, end)[1]
 
     def _parts(
@@ -83,7 +79,8 @@ class Tariff:
                 first, last = _overlapping(rows, since, until)
                 for row in rows[first:last]:
                     part = PriceRow(max(row.start, since), min(row.end, until), row.price_per_kwh)
-                    parts.append((part, source))
+                    is_fetched = source is Source.FILE and row in self._fetched
+                    parts.append((part, Source.FEED if is_fetched else source))
                     if since < part.start:
                         left.append((since, part.start))
                     since = part.end
@@ -107,6 +104,18 @@ class Tariff:
         if len({price for _, price in weighted}) == 1:
             return weighted[0][1]
         return round(sum(seconds * price for seconds, price in weighted) / slot_s, 12)
+
+
+def overlaid(rows: Sequence[PriceRow], newer: Iterable[PriceRow]) -> list[PriceRow]:
+    """`rows` are in order and without overlaps, and so is the result."""
+    kept = list(rows)
+    for new in newer:
+        first, last = _overlapping(kept, new.start, new.end)
+        old = kept[first:last]
+        before = [row._replace(end=new.start) for row in old[:1] if row.start < new.start]
+        after = [row._replace(start=new.end) for row in old[-1:] if row.end > new.end]
+        kept[first:last] = [*before, new, *after]
+    return kept
 
 
 def _overlapping(rows: Sequence[PriceRow], start: Instant, end: Instant) -> tuple[int, int]:
