@@ -34,6 +34,8 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
+# The demo's broker asks for an old websockets, and runs on the service's. The tests must use that.
 .venv/.demo .venv/.dev: .venv/.%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e '.[$*]'
+	$(INSTALL) --no-deps --upgrade websockets
 	touch $@
