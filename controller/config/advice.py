@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from controller.config.circuit import upstream
 from controller.config.model import Config
+from controller.config.placeholders import placeholder_keys
 
 
 def warnings(config: Config) -> list[str]:
@@ -32,6 +33,11 @@ def warnings(config: Config) -> list[str]:
         )
     if config.web and config.web.password is None:
         found.append("The operator's page and /metrics are closed. Set web.operator_password.")
+    if keys := list(placeholder_keys(config)):
+        found.append(
+            f"{', '.join(keys[:5])}{' and more' * (len(keys) > 5)}: this is a placeholder that "
+            "anyone could guess. Replace it with a value of your own."
+        )
     return found
 
 
