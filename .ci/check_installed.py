@@ -99,6 +99,8 @@ def session():
             assert app(arguments, standalone_mode=False) == 0, arguments
     chargequote("init", "new.toml")
     assert json.loads(chargequote("check", "--config", "new.toml", "--json"))["warnings"] == []
+    chargequote("install", "--root", "gateway", "--yes")
+    chargequote("check", "--config", "gateway/etc/chargequote/site.toml")
 
     ocpp, mqtt, web = write_site()
     mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")

@@ -10,6 +10,7 @@ from controller.cli import (
     check,
     demo,
     init,
+    install,
     labels,
     meter,
     prices,
@@ -34,6 +35,7 @@ _COMMANDS = (
     *(demo.demo, init.init, check.check, run.run, status.status, labels.labels, simulate.simulate),
     *(sessions.sessions, prices.prices, backtest.backtest, tune.tune, backup.backup),
     restore.restore,
+    install.install,
     meter.meter,
 )
 for command in _COMMANDS:

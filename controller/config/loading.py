@@ -39,7 +39,7 @@ Table = dict[str, Any]
 
 def load_config(path: Path, *, with_curve: bool = True) -> Config:
     """`with_curve` is False for `tune`, which may be about to write that file."""
-    document = _parse(path)
+    document = parse_toml(path)
     _resolve_files(document, path)
     pricing = document.get("pricing")
     if isinstance(pricing, dict) and (file := pricing.pop("curve_file", None)) and with_curve:
@@ -87,7 +87,7 @@ def naming_file(path: Path | str) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(path: Path) -> Table:
+def parse_toml(path: Path) -> Table:
     text = read_text(path, MAX_CONFIG_MIB)
     try:
         return tomllib.loads(text)
@@ -151,9 +151,13 @@ def _read_password(table: Table, key: str, place: str) -> str:
     if not isinstance(file, Path):
         raise InputError(f"{place}: should be a path in double quotes.")
     with naming_file(place):
-        password = read_text(file, 1).strip("\n")
+        return read_password(file, key.rpartition("_")[2])
+
+
+def read_password(file: Path, kind: str = "password") -> str:
+    password = read_text(file, 1).strip("\n")
     if not password or "\n" in password:
-        raise InputError(f"{place}: {file} should hold the {key.rpartition('_')[2]} on one line.")
+        raise InputError(f"{file} should hold the {kind} on one line.")
     return password
 
 

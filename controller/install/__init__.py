@@ -1,0 +1,1 @@
+"""Setting a gateway up as a service: `plan` decides, `changes` writes."""
