@@ -9,8 +9,8 @@ import structlog
 from hardware_sim.car import Visit
 from hardware_sim.firmware import Firmware
 from hardware_sim.grid import LINES
-from hardware_sim.hardware import ChargerSpec, Hardware, Outlet, Transaction, World
-from hardware_sim.messages import Call, Note, Ocpp16, Ocpp201
+from hardware_sim.hardware import MIN_CURRENT_A, ChargerSpec, Hardware, Outlet, Transaction, World
+from hardware_sim.messages import CHARGING_STATES, Call, Note, Ocpp16, Ocpp201
 from hardware_sim.profiles import TRANSACTION, Json
 from hardware_sim.wire import CallError, LinkError, Wire
 
@@ -34,7 +34,9 @@ class SimCharger:
         self.loses_next_reply = False
         """Take the next profile, and lose the link before answering."""
         self._url, self._world, self._tls = url, world, tls
-        self._says = Ocpp201() if spec.version == "2.0.1" else Ocpp16()
+        by_event = spec.habits.status_by_event
+        self._says = Ocpp201(status_by_event=by_event) if spec.version == "2.0.1" else Ocpp16()
+        self.firmware.has_queued = lambda id: any(n.transaction.id == id for n in self.queue)
         self._booted = spec.habits.skips_boot
         self._dial_at = self._spoke_at = 0.0
         self._heartbeat_s = 60
@@ -68,7 +70,7 @@ class SimCharger:
         outlet.visit = visit
         await self.step()
         if present_tag and await self._is_authorized(visit.tag):
-            self._begin(outlet, visit.tag)
+            self._admit(outlet, visit.tag)
             await self.step()
             if visit.car.speaks_iso15118 and isinstance(self._says, Ocpp201):
                 with suppress(CallError, LinkError):
@@ -78,8 +80,28 @@ class SimCharger:
         outlet = self.outlets[number - 1]
         self._world.catch_up()
         self._finish(outlet, "EVDisconnected")
-        outlet.visit = None
+        outlet.visit = outlet.waiting_tag = None
         await self.step()
+
+    async def present_tag_to_stop(self, number: int) -> None:
+        self._world.catch_up()
+        self._stop(self.outlets[number - 1], "Local")
+        await self.step()
+
+    async def set_fault(self, number: int, vendor_code: str | None) -> None:
+        self._world.catch_up()
+        self.outlets[number - 1].fault = vendor_code
+        self._world.refresh()
+        await self.step()
+
+    async def limit_externally(self, number: int, limit_a: float) -> None:
+        """As a local energy manager would. Infinity lifts it. Only 2.0.1 can tell of it."""
+        self._world.catch_up()
+        self.outlets[number - 1].external_limit_a = limit_a
+        self._world.refresh()
+        if isinstance(self._says, Ocpp201):
+            with suppress(CallError, LinkError):
+                await self._call(self._says.limit(number, limit_a, self._own_time()))
 
     def go_offline(self, seconds: float) -> None:
         """Cut the link without a goodbye, and dial again after a while."""
@@ -94,11 +116,17 @@ class SimCharger:
 
     def reboot(self, seconds: float) -> None:
         self.go_offline(seconds)
-        self._booted = False
+        self._booted, habits = False, self.spec.habits
         for outlet in self.outlets:
-            self._finish(outlet, "Reboot")
-        if self.spec.habits.forgets_profiles_on_reboot:
+            if habits.reboot_loses_transaction:
+                self._drop(outlet)
+            elif not habits.reboot_resumes_transaction:
+                self._finish(outlet, "Reboot")
+            if habits.reboot_resets_register:
+                outlet.register_kwh = 0.0
+        if habits.forgets_profiles_on_reboot:
             self.hardware.profiles.clear()
+        self._world.refresh()
 
     async def close(self) -> None:
         wire = self.wire
@@ -113,7 +141,7 @@ class SimCharger:
 
     async def _report(self) -> None:
         if not self._booted:
-            reply = await self._call(self._says.boot())
+            reply = await self._call(self._says.boot(self.spec.habits.serial))
             if reply["status"] != "Accepted":
                 self.go_offline(reply["interval"] or 60)
                 return
@@ -125,9 +153,17 @@ class SimCharger:
             self.queue.popleft()
         for outlet in self.outlets:
             status = self._status(outlet)
-            if self._reported.get(outlet) != status:
-                if call := self._says.status(outlet.number, status, self._own_time()):
-                    await self._call(call)
+            is_wanted = outlet in self.firmware.statuses_wanted
+            if is_wanted or self._reported.get(outlet) != status:
+                self.firmware.statuses_wanted = [
+                    o for o in self.firmware.statuses_wanted if o is not outlet
+                ]
+                # In 2.0.1, only a transaction's events carry its states.
+                is_implied = self.spec.version == "2.0.1" and status in CHARGING_STATES
+                if is_wanted or not is_implied or self._reported.get(outlet) == "Faulted":
+                    await self._call(
+                        self._says.status(outlet.number, status, self._own_time(), outlet.fault)
+                    )
                 self._reported[outlet] = status
         if (
             self.firmware.heartbeat_wanted
@@ -170,22 +206,46 @@ class SimCharger:
         for outlet in self.outlets:
             transaction = outlet.transaction
             if outlet in firmware.remote_stops:
-                self._finish(outlet, "Remote")
+                self._stop(outlet, "Remote")
             elif transaction and not transaction.authorized:
                 self._finish(outlet, "DeAuthorized")
             elif transaction and self.spec.habits.cannot_pause and not outlet.offered_a:
                 self._finish(outlet, "Other")
             elif outlet.visit and not transaction and outlet in firmware.remote_starts:
-                self._begin(outlet, firmware.remote_starts.pop(outlet))
-        firmware.remote_stops = []
+                self._admit(outlet, firmware.remote_starts.pop(outlet))
+            elif outlet.waiting_tag:
+                self._admit(outlet, outlet.waiting_tag)
+        for outlet in firmware.events_wanted:
+            if outlet.transaction:
+                self._note("Updated", outlet, trigger="Trigger")
+        firmware.remote_stops, firmware.events_wanted = [], []
 
     def _take_samples(self) -> None:
         now = self._world.now()
         for outlet in self.outlets:
             if outlet.transaction:
                 at, status = self._sampled[outlet]
-                if now >= at + self.firmware.meter_interval_s or status != self._status(outlet):
+                is_silent = self.spec.habits.silent_while_paused and not outlet.current_a
+                is_due = now >= at + self.firmware.meter_interval_s and not is_silent
+                if is_due or status != self._status(outlet):
                     self._note("Updated", outlet)
+
+    def _admit(self, outlet: Outlet, tag: str) -> None:
+        outlet.waiting_tag, now = tag, self._own_time()
+        limit_a = self.hardware.profiles.connector_limit_a(outlet.number, now, now)
+        if limit_a >= MIN_CURRENT_A or not self.spec.habits.starts_on_energy:
+            outlet.waiting_tag = None
+            self._begin(outlet, tag)
+
+    def _stop(self, outlet: Outlet, reason: str) -> None:
+        if not (self.spec.habits.ends_at_unplug and self.spec.version == "2.0.1"):
+            self._finish(outlet, reason)
+        elif outlet.transaction:
+            outlet.transaction.stopped_for = reason
+            self._world.refresh()
+            self._note(
+                "Updated", outlet, trigger="StopAuthorized" if reason == "Local" else "RemoteStop"
+            )
 
     def _begin(self, outlet: Outlet, tag: str) -> None:
         self.transactions_begun += 1
@@ -200,11 +260,16 @@ class SimCharger:
     def _finish(self, outlet: Outlet, reason: str) -> None:
         if outlet.transaction:
             self._note("Ended", outlet, reason=reason)
-            outlet.transaction = None
-            self.hardware.profiles.clear(purpose=TRANSACTION, connector=outlet.number)
-            self._world.refresh()
+            self._drop(outlet)
 
-    def _note(self, stage: str, outlet: Outlet, tag: str = "", reason: str = "") -> None:
+    def _drop(self, outlet: Outlet) -> None:
+        outlet.transaction = None
+        self.hardware.profiles.clear(purpose=TRANSACTION, connector=outlet.number)
+        self._world.refresh()
+
+    def _note(
+        self, stage: str, outlet: Outlet, tag: str = "", reason: str = "", trigger: str = ""
+    ) -> None:
         transaction, habits = outlet.transaction, self.spec.habits
         assert transaction is not None
         periodic = stage == "Updated"
@@ -212,6 +277,7 @@ class SimCharger:
             habits.meter_dropouts and periodic and transaction.sequence % _DROPOUT_EVERY == 0
         )
         in_full = periodic and not habits.samples_energy_only
+        register_wh = 0 if drops_out else int(outlet.register_kwh * 1000)
         self.queue.append(
             Note(
                 stage=stage,
@@ -222,10 +288,12 @@ class SimCharger:
                 offline=self.wire is None,
                 status=self._status(outlet),
                 tag=tag,
-                register_wh=0 if drops_out else int(outlet.register_kwh * 1000),
+                register_wh=None if stage in self.firmware.stages_without_register else register_wh,
                 power_w=outlet.power_kw * 1000 if in_full else None,
                 currents_a=self._sampled_currents_a(outlet) if in_full else {},
                 reason=reason,
+                trigger=trigger,
+                is_split=habits.splits_samples,
             )
         )
         transaction.sequence += 1
@@ -239,6 +307,12 @@ class SimCharger:
         return dict(zip(LINES[: self.spec.phases], outlet.phase_currents_a, strict=False))
 
     def _status(self, outlet: Outlet) -> str:
+        if outlet.fault:
+            return "Faulted"
+        if outlet.waiting_tag and self.spec.version == "1.6":
+            return "SuspendedEVSE"
+        if outlet.transaction and outlet.transaction.stopped_for:
+            return "Finishing"
         if outlet.transaction is None:
             return "Preparing" if outlet.visit else "Available"
         if outlet.current_a:

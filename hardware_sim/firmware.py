@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 from hardware_sim.hardware import Hardware, Outlet
-from hardware_sim.profiles import PURPOSES, Json, Profile
+from hardware_sim.profiles import PURPOSES, TRANSACTION, Json, Profile
 from hardware_sim.screen import Screen
 
 _INTERVAL_SETTINGS = ("MeterValueSampleInterval", "TxUpdatedInterval")
 _MEASURAND_SETTINGS = ("MeterValuesSampledData", "TxUpdatedMeasurands")
+_EDGE_SETTINGS = {"TxStartedMeasurands": "Started", "TxEndedMeasurands": "Ended"}
 
 
 def _status(accepted: object, otherwise: str = "Rejected") -> Json:
@@ -20,6 +21,11 @@ class Firmware:
     def __init__(self, hardware: Hardware) -> None:
         self.meter_interval_s = 60
         self.heartbeat_wanted = False
+        self.statuses_wanted: list[Outlet] = []
+        self.events_wanted: list[Outlet] = []
+        self.has_queued: Callable[[str], bool] = lambda _: False
+        is_unset = hardware.spec.habits.edge_registers_unset and hardware.spec.version == "2.0.1"
+        self.stages_without_register = {"Started", "Ended"} if is_unset else set()
         self.remote_starts: dict[Outlet, str] = {}
         self.remote_stops: list[Outlet] = []
         self.screen = Screen(hardware.spec)
@@ -35,6 +41,7 @@ class Firmware:
             "RemoteStopTransaction": self._stop,
             "RequestStopTransaction": self._stop,
             "TriggerMessage": self._trigger,
+            "GetTransactionStatus": self._transaction_status,
         }
         if not hardware.spec.habits.no_smart_charging:
             self._handlers["SetChargingProfile"] = self._set_profile
@@ -53,6 +60,13 @@ class Firmware:
             return self.screen.settings | {
                 "SmartChargingCtrlr.RateUnit": units,
                 "SmartChargingCtrlr.PeriodsPerSchedule": str(habits.max_periods),
+                "SmartChargingCtrlr.ProfileStackLevel": str(habits.max_stack_level),
+                "TxCtrlr.TxStartPoint": "EnergyTransfer"
+                if habits.starts_on_energy
+                else "PowerPathClosed",
+                "TxCtrlr.TxStopPoint": "EVConnected"
+                if habits.ends_at_unplug
+                else "EVConnected,Authorized",
             }
         names = ",".join({"A": "Current", "W": "Power"}[unit] for unit in spec.rate_units)
         return self.screen.settings | {
@@ -60,6 +74,7 @@ class Firmware:
             "NumberOfConnectors": str(spec.connectors),
             "ChargingScheduleAllowedChargingRateUnit": names,
             "ChargingScheduleMaxPeriods": str(habits.max_periods),
+            "ChargeProfileMaxStackLevel": str(habits.max_stack_level),
         }
 
     def _get_configuration(self, call: Json) -> Json:
@@ -90,7 +105,9 @@ class Firmware:
         if name in _INTERVAL_SETTINGS and value.isdecimal() and int(value):
             self.meter_interval_s = int(value)
             return True
-        return name in _MEASURAND_SETTINGS
+        if name in _EDGE_SETTINGS and "Energy.Active.Import.Register" in value:
+            self.stages_without_register.discard(_EDGE_SETTINGS[name])
+        return name in (*_MEASURAND_SETTINGS, *_EDGE_SETTINGS)
 
     def _set_profile(self, call: Json) -> Json:
         connector = call["evseId"] if "evseId" in call else call["connectorId"]
@@ -100,6 +117,11 @@ class Firmware:
             profile = Profile.read(connector, fields, spec.voltage, dc=spec.is_dc)
         except (ValueError, ZeroDivisionError):
             return _status(False)
+        if spec.version == "2.0.1":
+            if profile.purpose == TRANSACTION and not self._running(profile.transaction):
+                return _status(False) | {"statusInfo": {"reasonCode": "TxNotFound"}}
+            if self._hardware.profiles.has_duplicate(profile):
+                return _status(False) | {"statusInfo": {"reasonCode": "DuplicateProfile"}}
         return _status(self._hardware.install(profile))
 
     def _clear_profiles(self, call: Json) -> Json:
@@ -124,16 +146,31 @@ class Firmware:
                 return _status(True)
         return _status(False)
 
+    def _running(self, transaction: object) -> list[Outlet]:
+        outlets = self._hardware.outlets
+        return [o for o in outlets if o.transaction and o.transaction.id == str(transaction)]
+
     def _stop(self, call: Json) -> Json:
-        outlets = [
-            outlet
-            for outlet in self._hardware.outlets
-            if outlet.transaction and outlet.transaction.id == str(call["transactionId"])
-        ]
+        outlets = self._running(call["transactionId"])
         self.remote_stops += outlets
         return _status(outlets)
 
+    def _transaction_status(self, call: Json) -> Json:
+        which = call["transactionId"]
+        runs = bool(self._running(which))
+        return {"ongoingIndicator": runs, "messagesInQueue": self.has_queued(which)}
+
     def _trigger(self, call: Json) -> Json:
-        wanted = call["requestedMessage"] == "Heartbeat"
-        self.heartbeat_wanted |= wanted
-        return _status(wanted, "NotImplemented")
+        number = call.get("connectorId", call.get("evse", {}).get("id"))
+        outlets = [outlet for outlet in self._hardware.outlets if number in (None, outlet.number)]
+        match call["requestedMessage"]:
+            case "Heartbeat":
+                self.heartbeat_wanted = True
+            case "StatusNotification":
+                self.statuses_wanted += outlets
+            case "TransactionEvent":
+                outlets = [outlet for outlet in outlets if outlet.transaction]
+                self.events_wanted += outlets
+            case _:
+                return {"status": "NotImplemented"}
+        return _status(outlets)

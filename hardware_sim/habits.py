@@ -10,6 +10,10 @@ class Habits:
     current_steps_a: tuple[float, ...] = ()
     clock_offset_s: float = 0
     has_display: bool = False
+    max_stack_level: int = 8
+    serial: str = "1"
+    profiles_by_connector: bool = True
+    """In 1.6. Otherwise a profile replaces one of its level and purpose on any connector."""
 
     hides_settings: bool = False
     no_smart_charging: bool = False
@@ -19,12 +23,34 @@ class Habits:
     ignores_profiles: bool = False
     ignores_other_units: bool = False
     """Accepts a profile in a unit that it lacks, and does nothing."""
+    rejects_stack_levels: bool = False
+    """It takes only level 0, whatever maximum it states."""
+    rejects_fractions: bool = False
+    ignores_whole_charger_default: bool = False
     cannot_pause: bool = False
     loses_limit_on_resume: bool = False
     drops_profiles_offline: bool = False
     forgets_profiles_on_reboot: bool = False
 
+    reboot_loses_transaction: bool = False
+    """It never tells that the transaction has ended."""
+    reboot_resumes_transaction: bool = False
+    reboot_resets_register: bool = False
+
+    starts_on_energy: bool = False
+    """It opens no transaction until it can offer current."""
+    ends_at_unplug: bool = False
+    """In 2.0.1, a transaction stays open after it is stopped."""
     skips_boot: bool = False
+    status_by_event: bool = False
+    splits_samples: bool = False
+    silent_while_paused: bool = False
+    edge_registers_unset: bool = False
+    """In 2.0.1, its first and last events carry no register until it is set up for that."""
+    forgets_ended_transaction: bool = False
+    """In 1.6, its display takes no final cost."""
+    text_needs_cost: bool = False
+    """In 2.0.1, it shows a reply's text only with a cost in the same reply."""
     repeats_messages: bool = False
     meter_dropouts: bool = False
     samples_energy_only: bool = False
@@ -51,6 +77,18 @@ FAULTS = {
     "loses-limit-on-resume": Habits(loses_limit_on_resume=True),
     "drops-profiles-offline": Habits(drops_profiles_offline=True),
     "forgets-on-reboot": Habits(forgets_profiles_on_reboot=True),
+    "loses-transaction": Habits(reboot_loses_transaction=True),
+    "resumes-unlimited": Habits(reboot_resumes_transaction=True, forgets_profiles_on_reboot=True),
+    "resets-register": Habits(reboot_resumes_transaction=True, reboot_resets_register=True),
+    "level-0-only": Habits(rejects_stack_levels=True),
+    "whole-amps": Habits(rejects_fractions=True),
+    "ignores-whole-default": Habits(ignores_whole_charger_default=True),
+    "starts-on-energy": Habits(starts_on_energy=True),
+    "ends-at-unplug": Habits(ends_at_unplug=True),
+    "status-by-event": Habits(status_by_event=True),
+    "split-samples": Habits(splits_samples=True),
+    "silent-while-paused": Habits(silent_while_paused=True),
+    "edge-registers-unset": Habits(edge_registers_unset=True),
     "skips-boot": Habits(skips_boot=True),
     "repeats-messages": Habits(repeats_messages=True),
     "meter-dropouts": Habits(meter_dropouts=True),

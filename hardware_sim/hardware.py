@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from hardware_sim.car import Visit
 from hardware_sim.grid import LINES, Load, Meter, Triple, load_of, total
 from hardware_sim.habits import Habits
-from hardware_sim.profiles import MAXIMUM, TRANSACTION, Profile, Profiles
+from hardware_sim.profiles import DEFAULT, MAXIMUM, TRANSACTION, Profile, Profiles
 
 MIN_CURRENT_A = 6
 _LONGEST_STEP_S = 60
@@ -56,6 +56,8 @@ class Transaction:
     sequence: int = 0
     authorized: bool = True
     resumed_unlimited: bool = False
+    stopped_for: str | None = None
+    """Why it gives no more current, though it is still open."""
 
 
 @dataclass(eq=False)
@@ -64,6 +66,10 @@ class Outlet:
     register_kwh: float = 1000.0
     visit: Visit | None = None
     transaction: Transaction | None = None
+    waiting_tag: str | None = None
+    """Authorized, for a transaction that opens once current is on offer."""
+    fault: str | None = None
+    external_limit_a: float = math.inf
     offered_a: float = 0.0
     current_a: float = 0.0
     """On each phase that the car uses, or in a DC cable."""
@@ -78,7 +84,8 @@ class Hardware:
     def __init__(self, spec: ChargerSpec) -> None:
         self.spec = spec
         self.outlets = [Outlet(number) for number in range(1, spec.connectors + 1)]
-        self.profiles = Profiles()
+        by_connector = spec.version != "1.6" or spec.habits.profiles_by_connector
+        self.profiles = Profiles(by_connector=by_connector)
         self.profile_writes = 0
         self.load = Load()
         self.supply = Meter(
@@ -94,7 +101,8 @@ class Hardware:
         if not self._is_acceptable(profile):
             return False
         self.profile_writes += 1
-        if not habits.ignores_profiles:
+        is_whole = (profile.connector, profile.purpose) == (0, DEFAULT)
+        if not (habits.ignores_profiles or (is_whole and habits.ignores_whole_charger_default)):
             self.profiles.install(profile)
         for outlet in self.outlets:
             if outlet.transaction and outlet.number == profile.connector:
@@ -108,7 +116,7 @@ class Hardware:
         running = sum(1 for outlet in self.outlets if outlet.transaction)
         for outlet in self.outlets:
             transaction, limit_a = outlet.transaction, 0.0
-            if transaction and transaction.authorized:
+            if transaction and transaction.authorized and not transaction.stopped_for:
                 began = transaction.began + offset_s
                 limit_a = min(
                     self.profiles.connector_limit_a(outlet.number, own_time, began),
@@ -119,6 +127,7 @@ class Hardware:
                     transaction.resumed_unlimited = True
                 if transaction.resumed_unlimited:
                     limit_a = math.inf
+            limit_a = 0.0 if outlet.fault else min(limit_a, outlet.external_limit_a)
             (self._feed_dc if spec.is_dc else self._feed_ac)(outlet, limit_a)
             if outlet.power_kw:
                 wiring = spec.wiring[: outlet.phases] or LINES[: outlet.phases]
@@ -163,6 +172,14 @@ class Hardware:
         ):
             return False
         if not profile.is_well_formed or len(profile.offsets_s) > habits.max_periods:
+            return False
+        if profile.level > (0 if habits.rejects_stack_levels else habits.max_stack_level):
+            return False
+        if (
+            habits.rejects_fractions
+            and profile.unit == "A"
+            and any(a % 1 for a in profile.limits_a)
+        ):
             return False
         if profile.purpose is None or not 0 <= profile.connector <= len(self.outlets):
             return False

@@ -95,17 +95,29 @@ class Profile:
 
 
 class Profiles:
-    def __init__(self) -> None:
+    def __init__(self, *, by_connector: bool = True) -> None:
         self.installed: list[Profile] = []
+        self._by_connector = by_connector
 
     def install(self, profile: Profile) -> None:
         """The same id, or the same place in the stack, replaces."""
-        place = (profile.connector, profile.purpose, profile.level)
         self.installed = [
             other
             for other in self.installed
-            if other.id != profile.id and (other.connector, other.purpose, other.level) != place
+            if other.id != profile.id and self._place(other) != self._place(profile)
         ] + [profile]
+
+    def has_duplicate(self, profile: Profile) -> bool:
+        """In 2.0.1, another id holds its place, which for a default includes the whole charger."""
+        return any(
+            other.id != profile.id
+            and (other.purpose, other.level) == (profile.purpose, profile.level)
+            and (other.connector == profile.connector or 0 in (other.connector, profile.connector))
+            for other in self.installed
+        )
+
+    def _place(self, profile: Profile) -> object:
+        return profile.connector * self._by_connector, profile.purpose, profile.level
 
     def clear(self, **criteria: object) -> bool:
         """Remove those that match each criterion that is not None. True if there were any."""

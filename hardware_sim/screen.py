@@ -38,6 +38,7 @@ class Screen:
         self.unwanted: deque[str] = deque(maxlen=100)
         """What it was sent to show, although it never announced a display."""
         self._is_fitted = spec.habits.has_display
+        self._habits = spec.habits
         self.handlers: dict[str, Callable[[Json], Json | None]] = {
             "DataTransfer": self._transfer,
             "SetDisplayMessage": self._set_message,
@@ -61,7 +62,8 @@ class Screen:
         panel = self.panels[note.connector]
         message = reply.get("updatedPersonalMessage")
         message = message or reply.get("idTokenInfo", {}).get("personalMessage")
-        if message and self._takes("personalMessage"):
+        is_shown = "totalCost" in reply or not self._habits.text_needs_cost
+        if message and self._takes("personalMessage") and is_shown:
             panel.text = message["content"]
         # Any station may be told a cost in a reply, and one without a display drops it.
         if "totalCost" in reply and self._is_fitted:
@@ -91,6 +93,8 @@ class Screen:
             return {"status": "Rejected"}
         elif kind == "RunningCost":
             found.running_cost = data["cost"]
+        elif self._habits.forgets_ended_transaction:
+            return {"status": "Rejected"}
         else:
             found.total_cost, found.text = data["cost"], data["priceText"]
         return {"status": "Accepted"}

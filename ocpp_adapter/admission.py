@@ -28,6 +28,7 @@ class KnownCharger:
     version: str | None = None
     zone: tzinfo = UTC
     """For times that it sends with no offset."""
+    connectors: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ COURTESY_TIMEOUT_S = 10
 COURTESY_GRACE_S = 0.25
 # In case it was dropped all the same.
 OVERTAKING_TIMEOUT_S = 3
+_QUIET_TURNS = 3
 # After these, or an error that cannot be read, the call may have been half applied.
 _VAGUE_ERRORS = {"", "InternalError", "GenericError"}
 
@@ -43,7 +45,8 @@ class Caller:
         self._socket = socket
         self._wake = wake
         self._lock = asyncio.Lock()
-        self._ids = itertools.count(1)
+        # An id must not come again on a later connection either (2.0.1 errata 4.2).
+        self._prefix, self._ids = f"cq{secrets.token_hex(6)}-", itertools.count(1)
         self._pending: _Pending | None = None
         self._under_way = 0
         self._closed = self._overtaking = False
@@ -58,6 +61,15 @@ class Caller:
         if self._under_way:
             return Outcome.NOT_SENT
         return await self._call(request, COURTESY_TIMEOUT_S, is_courtesy=True)
+
+    async def wait_idle(self) -> None:
+        """Until the calls that are under way, and those that they lead to at once, are over."""
+        quiet_turns = 0
+        while quiet_turns < _QUIET_TURNS:
+            quiet_turns = 0 if self._under_way else quiet_turns + 1
+            async with self._lock:
+                pass
+            await asyncio.sleep(0)
 
     def take(self, reply: Reply) -> bool:
         """True if a call was waiting for this reply."""
@@ -85,7 +97,7 @@ class Caller:
                 await self._socket.turns.wait()
                 if self._closed:
                     return Outcome.NOT_SENT
-                call = Call(f"cq{next(self._ids)}", *request)
+                call = Call(f"{self._prefix}{next(self._ids)}", *request)
                 if problem := schemas.violation(call, self._version):
                     where = {"charger": self._charger, "action": call.action}
                     log.error("an invalid call was withheld", **where, problem=problem)

@@ -20,11 +20,37 @@ class SetProfile:
     """Name no time at all. Only for a profile of one step."""
     dc: bool = False
     """Name no phases: they only turn the amps into watts."""
+    shared_by: int = 1
+    """How many connectors may keep their profiles in one stack."""
+    fallback_a: float = 0
+    """What each of those may get with no profile of its own."""
+    displaces: bool = False
+    """If it is refused, clear whatever holds its place and try again."""
 
 
 @dataclass(frozen=True)
 class ClearProfiles:
-    pass
+    keep_ours: bool = False
+    """Only those that could outrank ours. REJECTED if they cannot be singled out."""
+    shared_by: int = 1
+
+
+@dataclass(frozen=True)
+class ReportState:
+    """Have the charger tell a connector's status, and the transaction that runs there."""
+
+    connector: int
+
+
+@dataclass(frozen=True)
+class CheckTransaction:
+    """ACCEPTED if it runs, GONE if not, and NOT_YET if its end is still in the charger's queue.
+
+    A charger that cannot say is asked for its state, and the outcome is NO_ANSWER.
+    """
+
+    connector: int
+    transaction: str
 
 
 @dataclass(frozen=True)
@@ -48,7 +74,16 @@ class StopRemotely:
     transaction: str
 
 
-Command = SetProfile | ClearProfiles | SetUpMetering | SyncClock | StartRemotely | StopRemotely
+Command = (
+    SetProfile
+    | ClearProfiles
+    | ReportState
+    | CheckTransaction
+    | SetUpMetering
+    | SyncClock
+    | StartRemotely
+    | StopRemotely
+)
 
 MAX_TAG_LENGTH = 20
 
@@ -61,3 +96,5 @@ class Outcome(Enum):
     NO_ANSWER = auto()
     """It may have been applied."""
     NOT_SENT = auto()
+    GONE = auto()
+    """The charger runs no such transaction, and has nothing more to tell of it."""

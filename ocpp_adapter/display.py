@@ -32,6 +32,8 @@ class ShowQuote:
     transaction: str
     tag: str | None
     text: str
+    cost: float = 0
+    """So far."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +54,7 @@ class ShowTotal:
     cost: float
     text: str
     until: float
+    tag: str | None = None
 
 
 DisplayCommand = ShowQuote | ShowRunningCost | ShowTotal

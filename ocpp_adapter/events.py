@@ -24,6 +24,11 @@ class Status(StrEnum):
     def is_under_way(self) -> bool:
         return self in (Status.CHARGING, Status.PAUSED_BY_CAR, Status.PAUSED_BY_CHARGER)
 
+    def within(self, whole: "Status") -> "Status":
+        """A fault of the whole stops each part. Out of service, it lets a charge finish."""
+        is_out = whole is Status.UNAVAILABLE and self in (Status.AVAILABLE, Status.UNKNOWN)
+        return whole if is_out or whole is Status.FAULTED else self
+
 
 class Stage(Enum):
     STARTED = auto()
@@ -47,11 +52,24 @@ class Ready:
 
     rate_unit: RateUnit | None = None
     max_periods: int | None = None
+    resumed: bool = False
+    """It has not booted on this connection."""
+    serial: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class TransactionRules:
+    """When the charger opens and closes a transaction, if it says."""
+
+    starts_on_energy: bool
+    ends_on_pause: bool
 
 
 @dataclass(frozen=True, slots=True)
 class TagPresented:
     tag: str
+    after_stop: bool = False
+    """It has ended a transaction, and asks for no new one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +78,7 @@ class StatusChanged:
     """0 is the charger as a whole."""
     status: Status
     fault: str | None = None
+    """With any other status than FAULTED, a trouble that does not stop this connector."""
     time: float | None = None
 
 
@@ -101,6 +120,8 @@ class TransactionReport:
     car_left: bool = False
     """The driver or the car ended it, not the site."""
     signed_records: tuple[str, ...] = ()
+    charge_over: bool = False
+    """Its leave to charge has ended, though the transaction stays open until the unplug."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -113,11 +134,47 @@ class CarNeeds:
     phases: int | None = None
     min_current_a: float | None = None
     max_current_a: float | None = None
+    max_power_kw: float | None = None
     max_periods: int | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Rates:
+    unit: RateUnit
+    steps: tuple[tuple[float, float], ...]
+    """(start, amps a phase or watts in all), ascending. The last step never ends."""
+
+
+@dataclass(frozen=True, slots=True)
+class CarSchedule:
+    """What an ISO 15118 car means to draw. The answer says whether that fits its limit."""
+
+    connector: int
+    rates: Rates
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerLimit:
+    """Another system limits the charger. It replaces the last limit from that source."""
+
+    connector: int
+    """0 is the charger as a whole."""
+    source: str
+    limits: tuple[Rates, ...]
+    """All of them hold. With none, the limit is lifted."""
+
+
 Event = (
-    Connected | Disconnected | Ready | TagPresented | StatusChanged | TransactionReport | CarNeeds
+    Connected
+    | Disconnected
+    | Ready
+    | TransactionRules
+    | TagPresented
+    | StatusChanged
+    | TransactionReport
+    | CarNeeds
+    | CarSchedule
+    | ChargerLimit
 )
 
 
@@ -127,6 +184,8 @@ class Answer:
     session_id: int = 0
     total_cost: float | None = None
     """The bill of a transaction that has just ended. None is unknown, and 0 is free."""
+    valid_until: float | None = None
+    """For a tag that the charger must not remember as accepted for longer."""
 
 
 class NotStoredError(Exception):

@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic_core import from_json
@@ -39,6 +39,8 @@ class Reply:
 class Broken:
     reason: str
     call_id: str | None = None
+    other_id: str | None = field(default=None, compare=False)
+    """Of a frame whose type is unknown."""
 
 
 def parse(data: bytes) -> Call | Reply | Broken:
@@ -65,7 +67,7 @@ def parse(data: bytes) -> Call | Reply | Broken:
         return Reply(frame_id, third if isinstance(third, dict) else {})
     if kind == _ERROR:
         return Reply(frame_id, {}, third if isinstance(third, str) else "")
-    return Broken("unknown message type")
+    return Broken("unknown message type", other_id=frame_id)
 
 
 def _json(data: bytes) -> Any:

@@ -2,27 +2,38 @@
 
 import asyncio
 import math
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import structlog
 
 from ocpp_adapter import coerce, frames
 from ocpp_adapter.caller import Caller
-from ocpp_adapter.commands import Command, Outcome
-from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, capabilities
+from ocpp_adapter.commands import (
+    CheckTransaction,
+    ClearProfiles,
+    Command,
+    Outcome,
+    ReportState,
+    SetProfile,
+)
+from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, outcome, serial_number
 from ocpp_adapter.display import Display, DisplayCommand
 from ocpp_adapter.events import NotStoredError
 from ocpp_adapter.frames import Broken, Call, Payload
+from ocpp_adapter.inquiry import Inquiry
 from ocpp_adapter.sockets import Socket
+from ocpp_adapter.stack import Stack
 
 BOOT_WAIT_S = 10
 CALL_TIMEOUT_S = 30
-DISCOVERY_TIMEOUT_S = 10
 SILENT_HEARTBEATS = 3
 # A day offline at one sample every 10 s queues 8,640 frames a connector.
 BURST_FRAMES = 20_000
 FRAMES_A_SECOND = 100
-_MAX_COMPLAINTS = 20
+_COMPLAINTS_AN_HOUR = 20
 
 log = structlog.get_logger()
 
@@ -42,23 +53,24 @@ class Link:
         context: Context,
         wake: Callable[[float], None],
         *,
-        discover: bool,
+        crashes: Counter[str],
     ) -> None:
         now = socket.monotonic()
-        self.discovering = False
         self.set_up: asyncio.Task[None] | None = None
         self._charger = charger
         self._socket = socket
         self._dialect = dialect
-        self._context = context
+        self._context = replace(context, warn=self._complain)
         self._wake = wake
-        self._discover = discover
         self._boot_deadline = now + BOOT_WAIT_S
         self._credit, self._credited_at = float(BURST_FRAMES), now
-        self._complaints = 0
+        self._complaints: dict[str, list[float]] = {}
         self._pinged_at: float | None = None
         self._closed = False
         self._caller = Caller(charger, dialect.version, socket, wake)
+        self.inquiry = Inquiry(self._caller, dialect, self._context, crashes)
+        self._call = partial(self._caller.call, timeout_s=CALL_TIMEOUT_S)
+        self._stack = Stack(dialect, self._call, self._complain)
         self._display: Display | None = None
 
     async def serve(self) -> None:
@@ -72,6 +84,8 @@ class Link:
             self.abort()
 
     def abort(self) -> None:
+        if not self._closed:
+            self.inquiry.note_drop()
         self._closed = True
         self._socket.abort()
         self._caller.close()
@@ -99,15 +113,23 @@ class Link:
 
     async def execute(self, command: Command) -> Outcome:
         try:
+            match command:
+                case SetProfile():
+                    return await self._stack.install(command)
+                case ClearProfiles():
+                    return await self._stack.clear(command)
+                case ReportState(connector):
+                    return await self.inquiry.ask_state([connector])
+                case CheckTransaction():
+                    return await self.inquiry.check(command)
             requests = self._dialect.requests(command)
         except ValueError:
             log.warning("the transaction began in another OCPP version", charger=self._charger)
             return Outcome.REJECTED
-        outcome = Outcome.NOT_SENT
+        result = Outcome.NOT_SENT
         for request in requests:
-            reply = await self._caller.call(request, CALL_TIMEOUT_S)
-            outcome = reply if isinstance(reply, Outcome) else _outcome(reply)
-        return outcome
+            result = outcome(await self._call(request))
+        return result
 
     async def find_display(self) -> Display | Outcome:
         async def ask(request: Request) -> Payload:
@@ -129,26 +151,27 @@ class Link:
             requests = self._dialect.display_requests(command, self._display, self._context)
         except ValueError:  # The transaction was started in another version of OCPP.
             return Outcome.REJECTED
+        # Each is another way to show the same.
         for request in requests:
             reply = await self._caller.call_if_idle(request)
-            if isinstance(reply, Outcome):
+            if not isinstance(reply, Outcome):
+                if coerce.word(reply.get("status")) in ("", "accepted"):
+                    return Outcome.ACCEPTED
+            elif reply is not Outcome.REJECTED:
                 return reply
-            if coerce.word(reply.get("status")) not in ("", "accepted"):
-                return Outcome.REJECTED
-        return Outcome.ACCEPTED
+        return Outcome.REJECTED if requests else Outcome.ACCEPTED
 
     def _receive(self, data: bytes) -> None:
         frame = frames.parse(data)
         if isinstance(frame, Call):
             self._socket.write(self._answer(frame))
             # Only after the reply: some chargers reconnect for ever if called during their boot.
+            if frame.action == BOOT:
+                self._note_boot(frame.payload)
             if frame.action == BOOT or self._boot_deadline < math.inf:
                 self._begin_set_up()
         elif isinstance(frame, Broken):
-            self._complain("unreadable frame", reason=frame.reason)
-            if frame.call_id is not None:
-                code = self._dialect.format_error
-                self._socket.write(frames.error_frame(frame.call_id, code, frame.reason))
+            self._refuse(frame)
         elif self._caller.take(frame):
             # Let the caller act on the reply before the frames that came after it.
             self._socket.hold(0)
@@ -167,9 +190,21 @@ class Link:
             log.exception("a call failed", charger=self._charger, action=call.action)
             return frames.error_frame(call.id, "InternalError", "the call failed")
 
-    def _complain(self, what: str, **details: object) -> None:
-        self._complaints += 1
-        if self._complaints <= _MAX_COMPLAINTS:
+    def _refuse(self, frame: Broken) -> None:
+        self._complain("unreadable frame", reason=frame.reason)
+        call_id, code = frame.call_id, self._dialect.format_error
+        # 2.0.1 wants an error for any frame (part 4, 4.2.3 and 4.4). 1.6 has us ignore these.
+        if call_id is None and self._dialect.answers_any_frame:
+            call_id = frame.other_id or "-1"
+            code = "MessageTypeNotSupported" if frame.other_id else "RpcFrameworkError"
+        if call_id is not None:
+            self._socket.write(frames.error_frame(call_id, code, frame.reason))
+
+    def _complain(self, what: str, /, **details: object) -> None:
+        now = self._socket.monotonic()
+        recent = [at for at in self._complaints.get(what, ()) if now - at < 3600]
+        if len(recent) < _COMPLAINTS_AN_HOUR:
+            self._complaints[what] = [*recent, now]
             log.warning(what, charger=self._charger, **details)
 
     def _pace(self) -> None:
@@ -181,25 +216,20 @@ class Link:
             self._credit = -1
             self._socket.hold(1 / FRAMES_A_SECOND)
 
+    def _note_boot(self, payload: Payload) -> None:
+        self.inquiry.has_booted, self.inquiry.serial = True, serial_number(payload)
+        self._context.statuses.forget()
+        self._context.triggered.clear()
+        self._stack = Stack(self._dialect, self._call, self._complain)
+        if self.set_up and self.inquiry.is_ready:
+            self.set_up.cancel()
+            self.set_up = None
+
     def _begin_set_up(self) -> None:
         self._boot_deadline = math.inf
         if not self._closed and (self.set_up is None or self.set_up.done()):
-            self.set_up = asyncio.create_task(self._run_set_up())
+            self.set_up = asyncio.create_task(self.inquiry.set_up())
             self.set_up.add_done_callback(self._reap)
-
-    async def _run_set_up(self) -> None:
-        dialect = self._dialect
-        found: dict[str, str | None] = {}
-        self.discovering = self._discover
-        # One key a call, since a charger may take no more.
-        for name in (dialect.unit_setting, dialect.periods_setting) if self._discover else ():
-            reply = await self._caller.call(dialect.read_setting(name), DISCOVERY_TIMEOUT_S)
-            if isinstance(reply, Outcome):
-                break  # The safe default is waiting behind this.
-            found[name] = dialect.setting_value(reply, name)
-        self.discovering = False
-        units, periods = found.get(dialect.unit_setting), found.get(dialect.periods_setting)
-        self._context.tell(capabilities(units, periods))
 
     def _reap(self, task: asyncio.Task[None]) -> None:
         if self.set_up is task:
@@ -207,15 +237,3 @@ class Link:
         if not task.cancelled() and task.exception():
             log.error("set-up failed", charger=self._charger, exc_info=task.exception())
             self.abort()
-
-
-def _outcome(payload: Payload) -> Outcome:
-    status = coerce.word(payload.get("status"))
-    if status == "accepted":
-        return Outcome.ACCEPTED
-    if (
-        coerce.word(coerce.table(payload.get("statusInfo")).get("reasonCode"))
-        == "invalidmessageseq"
-    ):
-        return Outcome.NOT_YET
-    return Outcome.REJECTED if status in ("rejected", "notsupported") else Outcome.NO_ANSWER

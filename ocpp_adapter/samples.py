@@ -24,6 +24,7 @@ _BEGIN, _BETWEEN, _END = range(3)
 _MOMENTS = {"transaction.begin": _BEGIN, "transaction.end": _END}
 _SIGNED = "signeddata"
 _MAX_SIGNED_LENGTH = 8192
+_SAME_MOMENT_S = 2
 _MAX_MEANINGS, _MAX_LABELS_LENGTH = 1024, 200
 
 
@@ -37,17 +38,19 @@ class _Meaning(NamedTuple):
     scale: float
 
 
+_Samples = dict[_Meaning, float]
 # Chargers repeat the same few labels for ever, and reading them is most of a sample's cost.
 _meanings: dict[tuple[Any, ...], _Meaning | None] = {}
 
 
 def readings(meter_values: Any, zone: tzinfo) -> tuple[Reading, ...]:
-    found: list[Reading] = []
-    for entry in coerce.tables(meter_values):
-        found += _entry_readings(entry, coerce.timestamp(entry.get("timestamp"), zone))
-    if len(found) > 1 and all(reading.time is not None for reading in found):
-        found.sort(key=lambda reading: reading.time or 0)
-    return tuple(found)
+    entries = [
+        (coerce.timestamp(entry.get("timestamp"), zone), _samples(entry))
+        for entry in coerce.tables(meter_values)
+    ]
+    if len(entries) > 1:
+        entries = _merged(entries)
+    return tuple(reading for time, found in entries for reading in _entry_readings(found, time))
 
 
 def signed_records(meter_values: Any) -> tuple[str, ...]:
@@ -66,17 +69,37 @@ def _is_signed(sample: Payload) -> bool:
     return coerce.word(sample.get("format")) == _SIGNED
 
 
-def _entry_readings(entry: Payload, time: float | None) -> list[Reading]:
+def _samples(entry: Payload) -> _Samples:
+    found = {}
+    for sample in coerce.tables(entry.get("sampledValue")):
+        meaning = _remembered_meaning(sample)
+        if meaning and (value := coerce.number(sample.get("value"))) is not None and value >= 0:
+            found[meaning] = value
+    return found
+
+
+def _merged(entries: list[tuple[float | None, _Samples]]) -> list[tuple[float | None, _Samples]]:
+    """Some firmware writes one entry for each measurand or phase of the same moment."""
+    entries = [entry for entry in entries if entry[1]]
+    if all(time is not None for time, _ in entries):
+        entries.sort(key=lambda entry: entry[0] or 0)
+    merged = entries[:1]
+    for time, found in entries[1:]:
+        last_time, last = merged[-1]
+        if abs((time or 0) - (last_time or 0)) <= _SAME_MOMENT_S and last.keys().isdisjoint(found):
+            last.update(found)
+        else:
+            merged.append((time, found))
+    return merged
+
+
+def _entry_readings(samples: _Samples, time: float | None) -> list[Reading]:
     # One entry may hold both the opening and the closing register. For each moment and measurand,
     # this has the rank of the place nearest the car, and that place's values by phase.
     moments: dict[int, dict[str, tuple[int, dict[int, float]]]] = {}
-    for sample in coerce.tables(entry.get("sampledValue")):
-        meaning = _remembered_meaning(sample)
-        if meaning is None or (value := coerce.number(sample.get("value"))) is None or value < 0:
-            continue
-        moment, measurand, rank, phase, scale = meaning
+    for (moment, measurand, rank, phase, scale), raw in samples.items():
         # To 7 places. `round(x, 7)` goes through a decimal string, which is slow.
-        value = round(value * scale * 1e7) / 1e7
+        value = round(raw * scale * 1e7) / 1e7
         measured = moments.setdefault(moment, {})
         nearest = measured.get(measurand)
         if nearest is None or rank < nearest[0]:

@@ -22,10 +22,11 @@ from ocpp_adapter.dialect import Context
 from ocpp_adapter.display import Display, DisplayCommand
 from ocpp_adapter.events import Answer, Connected, Disconnected, Event
 from ocpp_adapter.frames import MAX_FRAME_BYTES
+from ocpp_adapter.handshakes import Expected, Handshakes
 from ocpp_adapter.link import Link
 from ocpp_adapter.sockets import COMPRESSION, Socket
+from ocpp_adapter.statuses import Statuses
 from ocpp_adapter.timeouts import Timeouts
-from ocpp_adapter.tls import ReplaceableContext
 from ocpp_adapter.turns import JOBS_A_TURN, Turns
 
 # Newest first, which is the order of preference.
@@ -34,7 +35,6 @@ _DIALECTS = {"ocpp2.0.1": v201.DIALECT, "ocpp1.6": v16.DIALECT}
 MAX_MESSAGE_BYTES = 4 * MAX_FRAME_BYTES
 SPARE_CONNECTIONS_AN_ADDRESS = 64
 _BACKLOG = 4096
-_DISCOVERY_CRASHES = 2
 _FLAPS_A_MINUTE = 5
 
 log = structlog.get_logger()
@@ -64,10 +64,11 @@ class CentralSystem:
         self._timeouts = Timeouts()
         self._turns = Turns()
         self._servers: list[Server] = []
-        self._sockets: dict[str, set[Socket]] = {}
-        self._discovery_crashes: Counter[str] = Counter()
+        self._transports: dict[str, set[asyncio.Transport]] = {}
+        self._crashes: dict[str, Counter[str]] = {}
+        self._statuses: dict[str, Statuses] = {}
         self._connects: dict[str, list[float]] = {}
-        self._tls = ReplaceableContext(ssl.PROTOCOL_TLS_SERVER)
+        self._handshakes = Handshakes(clock.monotonic, self._expected)
 
     async def listen(self, host: str, port: int, tls: ssl.SSLContext | None = None) -> int:
         """Returns the port, which the system chooses for port 0."""
@@ -77,8 +78,7 @@ class CentralSystem:
             self._serve,
             host,
             port,
-            ssl=self._tls if tls else None,
-            create_connection=self._counting_socket(),
+            create_connection=self._counting_socket(is_secure=tls is not None),
             process_request=self._admit,
             select_subprotocol=self._select_subprotocol,
             server_header=None,
@@ -98,11 +98,14 @@ class CentralSystem:
 
     def set_tls(self, context: ssl.SSLContext) -> None:
         """For new connections to the ports that have TLS. Open ones stay as they are."""
-        self._tls.current = context
+        self._handshakes.context = context
 
     def set_chargers(self, chargers: Iterable[KnownCharger]) -> None:
         """For new logins. A removed charger is dropped, with its last event before this returns."""
         self._chargers = {charger.id: charger for charger in chargers}
+        for name, statuses in self._statuses.items():
+            if name in self._chargers:
+                statuses.connectors = self._chargers[name].connectors
         for removed in self._links.keys() - self._chargers.keys():
             self._retire(removed)
 
@@ -119,9 +122,9 @@ class CentralSystem:
     def drop_connections(self) -> None:
         for link in self._links.values():
             link.abort()
-        for sockets in self._sockets.values():
-            for socket in sockets:
-                socket.transport.abort()
+        for transports in self._transports.values():
+            for transport in transports:
+                transport.abort()
 
     def tick(self) -> None:
         """Run the timeouts. Call it about once a second."""
@@ -149,8 +152,17 @@ class CentralSystem:
         link = self._links.get(charger)
         return await link.show(command) if link else Outcome.NOT_SENT
 
-    def _counting_socket(self) -> type[Socket]:
-        by_address = self._sockets
+    def _expected(self) -> Expected:
+        profiles = [(c.security_profile, c.id in self._links) for c in self._chargers.values()]
+        linked = [is_linked for profile, is_linked in profiles if profile < 3]
+        return Expected(
+            certificates=len(linked) < len(profiles),
+            passwords=bool(linked),
+            absent_passwords=(2, False) in profiles,
+        )
+
+    def _counting_socket(self, *, is_secure: bool) -> type[Socket]:
+        by_address, handshakes = self._transports, self._handshakes
 
         def limit() -> int:
             # All may sit behind one router, each with a dead connection beside its new one.
@@ -161,17 +173,40 @@ class CentralSystem:
             monotonic = staticmethod(self._clock.monotonic)
 
             def connection_made(self, transport: asyncio.BaseTransport) -> None:
-                super().connection_made(transport)
-                self.address = str((self.remote_address or ["gone"])[0])
-                by_address.setdefault(self.address, set()).add(self)
-                if len(by_address[self.address]) > limit():
-                    self.transport.abort()
+                self.plain = cast(asyncio.Transport, transport)
+                self.address = str((transport.get_extra_info("peername") or ["gone"])[0])
+                by_address.setdefault(self.address, set()).add(self.plain)
+                is_too_many = len(by_address[self.address]) > limit()
+                if is_secure and not is_too_many:
+                    self.securing = self.loop.create_task(self._secure())
+                else:
+                    super().connection_made(transport)
+                if is_too_many:
+                    self.note_failure("too many connections from this address")
+                    self.plain.abort()
 
             def connection_lost(self, exc: Exception | None) -> None:
-                by_address[self.address].discard(self)
-                if not by_address[self.address]:
-                    del by_address[self.address]
-                super().connection_lost(exc)
+                self._forget()
+                if hasattr(self, "transport"):
+                    super().connection_lost(exc)
+
+            def note_failure(self, cause: str | None) -> None:
+                handshakes.warn(self.address, cause or "it sent no WebSocket upgrade")
+
+            async def _secure(self) -> None:
+                if (secured := await handshakes.secure(self.plain, self.address)) is None:
+                    self._forget()
+                    return
+                transport, data = secured
+                transport.set_protocol(self)
+                super().connection_made(transport)
+                if data:
+                    self.data_received(data)
+
+            def _forget(self) -> None:
+                by_address.get(self.address, set()).discard(self.plain)
+                if not by_address.get(self.address):
+                    by_address.pop(self.address, None)
 
         return CountingSocket
 
@@ -238,13 +273,14 @@ class CentralSystem:
         socket.response.headers.clear()
         dialect = _DIALECTS[(socket.subprotocol or f"ocpp{charger.version or '1.6'}").lower()]
         tell = partial(self._handle, charger.id)
+        statuses = self._statuses.setdefault(charger.id, Statuses(charger.connectors))
         link = Link(
             charger.id,
             cast(Socket, socket),
             dialect,
-            Context(tell, self._clock.now, charger.zone, self._heartbeat_s),
+            Context(tell, self._clock.now, charger.zone, self._heartbeat_s, statuses=statuses),
             partial(self._timeouts.wake, charger.id),
-            discover=self._discovery_crashes[charger.id] < _DISCOVERY_CRASHES,
+            crashes=self._crashes.setdefault(charger.id, Counter()),
         )
         # The newest connection wins: after a network drop, the old one only looks alive.
         if charger.id in self._links:
@@ -259,10 +295,7 @@ class CentralSystem:
                 self._retire(charger.id)
 
     def _retire(self, charger: str) -> None:
-        link = self._links.pop(charger)
-        link.abort()
-        if link.discovering:
-            self._discovery_crashes[charger] += 1
+        self._links.pop(charger).abort()
         log.info("charger disconnected", charger=charger)
         self._handle(charger, Disconnected())
 

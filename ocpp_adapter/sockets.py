@@ -4,6 +4,7 @@ The library still parses frames and runs the handshakes. Its `recv` and `send` a
 waking a task for each message costs more than reading it.
 """
 
+import re
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -32,6 +33,9 @@ COMPRESSION = [
 _SHORT_BYTES = 125
 _WHOLE_TEXT = 0x80 | Opcode.TEXT
 _MAX_WAITING = 4
+# Some firmware sends it, and websockets 15 takes it for a body and hangs up.
+_NO_BODY = re.compile(rb"\r\ncontent-length:[ \t]*0+[ \t]*(?=\r\n)", re.IGNORECASE)
+_MAX_HEAD_BYTES = 16_384
 
 
 class Socket(ServerConnection):
@@ -44,11 +48,16 @@ class Socket(ServerConnection):
         self.heard_at = self.monotonic()
         """Of any inbound byte, so that a pong counts as life."""
         self._receive: Callable[[bytes], None] | None = None
+        self._head: bytes | None = b""
+        """The upgrade request, until it is whole."""
         self._fragments = bytearray()
         self._inbox: deque[bytes] = deque()
         self._holds = 1
         """How many things the next message waits for. The first is a receiver."""
         self._is_queued = self._is_backed_up = False
+
+    def note_failure(self, cause: str | None) -> None:
+        """The handshake has failed."""
 
     def deliver_to(self, receive: Callable[[bytes], None]) -> None:
         """Messages stay bytes, since the library would close on one that is not UTF-8."""
@@ -85,6 +94,18 @@ class Socket(ServerConnection):
 
     def data_received(self, data: bytes) -> None:
         self.heard_at = self.monotonic()
+        if self._head is not None:
+            head, end, rest = (self._head + data).partition(b"\r\n\r\n")
+            if not end and b"GET ".startswith(head[:4]) and len(head) < _MAX_HEAD_BYTES:
+                self._head = head
+                return
+            self._head, data = None, _NO_BODY.sub(b"", head + end) + rest
+            if not head.startswith(b"GET "):
+                self.note_failure(
+                    "it speaks TLS to the plain port" if head[:1] == b"\x16" else None
+                )
+                self.transport.abort()
+                return
         super().data_received(data)
         self._queue()
         if len(self._inbox) > _MAX_WAITING and not self._is_backed_up:
@@ -111,6 +132,8 @@ class Socket(ServerConnection):
         self._release()
 
     def connection_lost(self, exc: Exception | None) -> None:
+        if (error := self.protocol.handshake_exc) and self._head is None:
+            self.note_failure(str(error.__cause__ or error).partition(":")[0][:100])
         super().connection_lost(exc)
         # A connection is part of a cycle, so it would keep these until a full collection.
         self.protocol.extensions = []

@@ -7,31 +7,38 @@ from ocpp_adapter import coerce, commands, dialect, samples, v16_display
 from ocpp_adapter.dialect import Context, Request
 from ocpp_adapter.display import Ask, Display
 from ocpp_adapter.events import (
+    Answer,
     Reading,
     Stage,
     Status,
-    StatusChanged,
     TagPresented,
     TransactionReport,
 )
 from ocpp_adapter.frames import Payload
 
 
+def _verdict(answer: Answer) -> Payload:
+    return {"idTagInfo": dialect.verdict(answer, "expiryDate")}
+
+
 def _authorize(payload: Payload, context: Context) -> Payload:
-    answer = context.tell(TagPresented(coerce.text(payload.get("idTag")) or ""))
-    return {"idTagInfo": dialect.verdict(answer)}
+    return _verdict(context.tell(TagPresented(coerce.text(payload.get("idTag")) or "")))
 
 
 def _status(payload: Payload, context: Context) -> Payload:
-    code = coerce.text(payload.get("errorCode"))
-    context.tell(
-        StatusChanged(
-            coerce.count(payload.get("connectorId")) or 0,
-            dialect.status(payload.get("status")) or Status.UNKNOWN,
-            fault=None if coerce.word(code) in ("", "noerror") else code,
-            time=coerce.timestamp(payload.get("timestamp"), context.zone),
-        )
-    )
+    connector = coerce.count(payload.get("connectorId")) or 0
+    status = dialect.status(payload.get("status")) or Status.UNKNOWN
+    code = payload.get("errorCode")
+    has_code, fault = coerce.word(code) not in ("", "noerror"), None
+    if has_code or status is Status.FAULTED:
+        vendors = (payload.get("vendorErrorCode"), payload.get("info"))
+        fault = dialect.fault_text(code if has_code else None, *vendors)
+    if fault and status is not Status.FAULTED:
+        # Only a warning (4.9), so no alarm is raised.
+        context.warn("charger reports a problem", connector=connector, fault=fault)
+        fault = None
+    time = coerce.timestamp(payload.get("timestamp"), context.zone)
+    context.note_status(connector, 1, status, fault, time)
     return {}
 
 
@@ -50,7 +57,7 @@ def _start(payload: Payload, context: Context) -> Payload:
             fingerprint=f"{connector} {time} {register_kwh} {tag}",
         )
     )
-    return {"transactionId": answer.session_id, "idTagInfo": dialect.verdict(answer)}
+    return {"transactionId": answer.session_id} | _verdict(answer)
 
 
 def _meter_values(payload: Payload, context: Context) -> Payload:
@@ -89,7 +96,9 @@ def _stop(payload: Payload, context: Context) -> Payload:
             signed_records=samples.signed_records(data),
         )
     )
-    return {"idTagInfo": {"status": "Accepted"}} if payload.get("idTag") else {}
+    # The charger caches this verdict (4.10).
+    tag = coerce.text(payload.get("idTag"))
+    return _verdict(context.tell(TagPresented(tag, after_stop=True))) if tag else {}
 
 
 def _transaction(payload: Payload) -> str | None:
@@ -103,15 +112,27 @@ def _register_kwh(value: Any) -> float | None:
     return None if register_wh is None or register_wh < 0 else register_wh / 1000
 
 
+def _profile_request(command: commands.SetProfile, level: int) -> Request:
+    profile_id, fields, schedule = dialect.profile_fields(command, level)
+    profile = {"chargingProfileId": profile_id, **fields, "chargingSchedule": schedule}
+    if command.transaction:
+        profile["transactionId"] = int(command.transaction)
+    return "SetChargingProfile", {"connectorId": command.connector, "csChargingProfiles": profile}
+
+
+def _clear_request(connector: int | None, purpose: str | None, level: int | None) -> Request:
+    criteria = {"connectorId": connector, "chargingProfilePurpose": purpose, "stackLevel": level}
+    return "ClearChargingProfile", {k: v for k, v in criteria.items() if v is not None}
+
+
+def _status_trigger(connector: int, _: int) -> Request:
+    return "TriggerMessage", {"requestedMessage": "StatusNotification", "connectorId": connector}
+
+
 def _requests(command: commands.Command) -> Sequence[Request]:
     match command:
-        case commands.SetProfile(connector=connector, transaction=transaction):
-            profile_id, fields, schedule = dialect.profile_fields(command)
-            profile = {"chargingProfileId": profile_id, **fields, "chargingSchedule": schedule}
-            if transaction:
-                profile["transactionId"] = int(transaction)
-            payload = {"connectorId": connector, "csChargingProfiles": profile}
-            return [("SetChargingProfile", payload)]
+        case commands.SetProfile():
+            return [_profile_request(command, 0)]
         case commands.ClearProfiles():
             return [("ClearChargingProfile", {})]
         case commands.SetUpMetering(interval_s):
@@ -122,6 +143,8 @@ def _requests(command: commands.Command) -> Sequence[Request]:
                     ("MeterValuesSampledData", dialect.MEASURANDS),
                 )
             ]
+        case commands.ReportState() | commands.CheckTransaction():
+            return []
         case commands.SyncClock():
             return [("TriggerMessage", {"requestedMessage": "Heartbeat"})]
         case commands.StartRemotely(connector, tag):
@@ -161,6 +184,12 @@ DIALECT = dialect.Dialect(
         "SignedFirmwareStatusNotification": dialect.acknowledge,
     },
     requests=_requests,
+    profile_request=_profile_request,
+    clear_request=_clear_request,
+    maximum="ChargePointMaxProfile",
+    shares_levels=True,
+    status_trigger=_status_trigger,
+    levels_setting="ChargeProfileMaxStackLevel",
     unit_setting="ChargingScheduleAllowedChargingRateUnit",
     periods_setting="ChargingScheduleMaxPeriods",
     read_setting=_read_setting,

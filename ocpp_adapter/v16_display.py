@@ -16,7 +16,7 @@ def requests(command: DisplayCommand, _: Display, __: Context) -> Sequence[Reque
     match command:
         case ShowQuote(tag=tag, text=text):
             # The charger finds the transaction by its tag, which an adopted one does not tell.
-            return [_transfer("SetUserPrice", {"idToken": tag, "priceText": text})] if tag else []
+            return _user_price(tag, text)
         case ShowRunningCost():
             running = {
                 "transactionId": int(command.transaction),
@@ -30,7 +30,12 @@ def requests(command: DisplayCommand, _: Display, __: Context) -> Sequence[Reque
             return [_transfer("RunningCost", running)]
         case ShowTotal(transaction=transaction, cost=cost, text=text):
             final = {"transactionId": int(transaction), "cost": cost, "priceText": text}
-            return [_transfer("FinalCost", final)]
+            # Some firmware refuses a final cost, since it has forgotten the transaction by then.
+            return [_transfer("FinalCost", final), *_user_price(command.tag, text)]
+
+
+def _user_price(tag: str | None, text: str) -> list[Request]:
+    return [_transfer("SetUserPrice", {"idToken": tag, "priceText": text})] if tag else []
 
 
 def _transfer(message: str, data: Payload) -> Request:

@@ -2,28 +2,22 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 
-from ocpp_adapter import coerce, commands, dialect, samples, v201_display
+from ocpp_adapter import coerce, commands, dialect, samples, v201_display, v201_notices
 from ocpp_adapter.dialect import Context, Request
 from ocpp_adapter.display import Ask, Display
-from ocpp_adapter.events import (
-    CarNeeds,
-    Stage,
-    Status,
-    StatusChanged,
-    TagPresented,
-    TransactionReport,
-)
+from ocpp_adapter.events import Answer, Reading, Stage, Status, TagPresented, TransactionReport
 from ocpp_adapter.frames import Payload
 
 _STAGES = {"started": Stage.STARTED, "ended": Stage.ENDED}
-_PHASES = {"ac_single_phase": 1, "ac_two_phase": 2, "ac_three_phase": 3}
 _NOTICES = (
-    *("ClearedChargingLimit", "NotifyChargingLimit", "NotifyCustomerInformation"),
-    *("NotifyDisplayMessages", "NotifyEvent", "NotifyMonitoringReport", "NotifyReport"),
-    *("PublishFirmwareStatusNotification", "ReportChargingProfiles", "ReservationStatusUpdate"),
+    *("NotifyCustomerInformation", "NotifyDisplayMessages", "NotifyMonitoringReport"),
+    *("NotifyReport", "PublishFirmwareStatusNotification", "ReportChargingProfiles"),
+    "ReservationStatusUpdate",
 )
+_STOP_TRIGGERS = ("stopauthorized", "deauthorized", "remotestop")
+_POINTS = ("TxStartPoint", "TxStopPoint")
+_MAXIMUM = "ChargingStationMaxProfile"
 _remote_start_ids = itertools.count(1)
 
 
@@ -32,19 +26,38 @@ def _tag(payload: Payload) -> str | None:
     return coerce.text(token.get("idToken") if isinstance(token, dict) else token)
 
 
+def _verdict(answer: Answer) -> Payload:
+    return {"idTokenInfo": dialect.verdict(answer, "cacheExpiryDateTime")}
+
+
 def _authorize(payload: Payload, context: Context) -> Payload:
-    return {"idTokenInfo": dialect.verdict(context.tell(TagPresented(_tag(payload) or "")))}
+    if payload.get("certificate") or payload.get("iso15118CertificateHashData"):
+        # A contract that cannot be verified is not accepted (C07.FR.17).
+        context.warn("a car's Plug & Charge contract cannot be verified; its driver needs a card")
+        return {"idTokenInfo": {"status": "Invalid"}, "certificateStatus": "CertChainError"}
+    return _verdict(context.tell(TagPresented(_tag(payload) or "")))
 
 
-def _status(payload: Payload, context: Context) -> Payload:
-    context.tell(
-        StatusChanged(
-            coerce.count(payload.get("evseId")) or 0,
-            dialect.status(payload.get("connectorStatus")) or Status.UNKNOWN,
-            time=coerce.timestamp(payload.get("timestamp"), context.zone),
-        )
-    )
-    return {}
+def _marked(readings: tuple[Reading, ...], stage: Stage) -> tuple[Reading, ...]:
+    """Chargers need not mark the context, but the stage says which register this is."""
+    registers = [reading for reading in readings if reading.register_kwh is not None]
+    if registers and stage is Stage.STARTED and not any(r.opens for r in registers):
+        registers[0].opens = True
+    if registers and stage is Stage.ENDED and not any(r.closes for r in registers):
+        registers[-1].closes = not registers[-1].opens
+    return readings
+
+
+def _connector(payload: Payload, context: Context) -> int | None:
+    """Only a transaction's first event need name it. One that we triggered tells it by its turn."""
+    named, triggered = coerce.count(coerce.table(payload.get("evse")).get("id")), context.triggered
+    if not triggered or coerce.word(payload.get("triggerReason")) != "trigger":
+        return named
+    # Some firmware accepts the trigger also where nothing runs.
+    found = named or next((n for n in triggered if not context.statuses.is_empty(n)), None)
+    if found in triggered:
+        del triggered[: triggered.index(found) + 1]
+    return found
 
 
 def _transaction_event(payload: Payload, context: Context) -> Payload:
@@ -54,30 +67,33 @@ def _transaction_event(payload: Payload, context: Context) -> Payload:
     time = coerce.timestamp(payload.get("timestamp"), context.zone)
     values = payload.get("meterValue")
     readings = samples.readings(values, context.zone)
-    # Chargers need not mark the context, but the stage says which register this is.
-    if readings and stage is Stage.STARTED:
-        readings = (replace(readings[0], opens=True), *readings[1:])
-    if readings and stage is Stage.ENDED and not readings[-1].opens:
-        readings = (*readings[:-1], replace(readings[-1], closes=True))
+    connector, status = _connector(payload, context), dialect.status(info.get("chargingState"))
+    if transaction and stage is Stage.ENDED:
+        context.statuses.note_end(transaction)
+    elif transaction and (connector or status):
+        plug = coerce.count(coerce.table(payload.get("evse")).get("connectorId"))
+        context.statuses.note_transaction(transaction, connector, plug, status)
+    is_stopped = coerce.word(payload.get("triggerReason")) in _STOP_TRIGGERS
     tag = _tag(payload)
     answer = context.tell(
         TransactionReport(
             stage=stage,
             transaction=transaction,
-            connector=coerce.count(coerce.table(payload.get("evse")).get("id")),
+            connector=connector,
             tag=tag,
             time=time,
-            readings=readings,
-            status=dialect.status(info.get("chargingState")),
+            readings=readings if stage is Stage.UPDATED else _marked(readings, stage),
+            status=status,
             fingerprint=f"{stage.name} {transaction} {time}",
             sequence=coerce.integer(payload.get("seqNo")),
             queued=payload.get("offline") is True,
             stop_reason=coerce.text(info.get("stoppedReason")),
             car_left=dialect.car_left(info.get("stoppedReason")),
             signed_records=() if stage is Stage.UPDATED else samples.signed_records(values),
+            charge_over=is_stopped and status is not Status.CHARGING,
         )
     )
-    reply: Payload = {} if tag is None else {"idTokenInfo": dialect.verdict(answer)}
+    reply: Payload = {} if tag is None else _verdict(answer)
     if stage is Stage.ENDED and answer.total_cost is not None:
         reply["totalCost"] = answer.total_cost
     if context.reply_texts:
@@ -92,25 +108,6 @@ def _meter_values(payload: Payload, context: Context) -> Payload:
     return {}
 
 
-def _charging_needs(payload: Payload, context: Context) -> Payload:
-    needs = coerce.table(payload.get("chargingNeeds"))
-    ac = coerce.table(needs.get("acChargingParameters"))
-    dc = coerce.table(needs.get("dcChargingParameters"))
-    energy_wh = coerce.positive((ac or dc).get("energyAmount"))
-    answer = context.tell(
-        CarNeeds(
-            connector=coerce.count(payload.get("evseId")) or 0,
-            energy_kwh=energy_wh and energy_wh / 1000,
-            departure=coerce.timestamp(needs.get("departureTime"), context.zone),
-            phases=_PHASES.get(coerce.word(needs.get("requestedEnergyTransfer"))),
-            min_current_a=coerce.positive(ac.get("evMinCurrent")),
-            max_current_a=coerce.positive(ac.get("evMaxCurrent")),
-            max_periods=coerce.count(payload.get("maxScheduleTuples")),
-        )
-    )
-    return {"status": "Accepted" if answer.accepted else "Rejected"}
-
-
 def _variable(component: str, name: str, **instance: str) -> Payload:
     return {"component": {"name": component}, "variable": {"name": name, **instance}}
 
@@ -119,29 +116,46 @@ def _read_variable(component: str, name: str, **instance: str) -> Request:
     return "GetVariables", {"getVariableData": [_variable(component, name, **instance)]}
 
 
+def _read_setting(name: str) -> Request:
+    return _read_variable("TxCtrlr" if name in _POINTS else "SmartChargingCtrlr", name)
+
+
+def _profile_request(command: commands.SetProfile, level: int) -> Request:
+    profile_id, fields, schedule = dialect.profile_fields(command, level)
+    profile = {"id": profile_id, **fields, "chargingSchedule": [{"id": profile_id, **schedule}]}
+    if command.transaction:
+        profile["transactionId"] = command.transaction
+    return "SetChargingProfile", {"evseId": command.connector, "chargingProfile": profile}
+
+
+def _clear_request(connector: int | None, purpose: str | None, level: int | None) -> Request:
+    given = {"evseId": connector, "chargingProfilePurpose": purpose, "stackLevel": level}
+    criteria = {name: value for name, value in given.items() if value is not None}
+    return "ClearChargingProfile", {"chargingProfileCriteria": criteria}
+
+
+def _trigger(message: str, **evse: int) -> Request:
+    return "TriggerMessage", {"requestedMessage": message, "evse": evse}
+
+
 def _requests(command: commands.Command) -> Sequence[Request]:
     match command:
-        case commands.SetProfile(connector=connector, transaction=transaction):
-            profile_id, fields, schedule = dialect.profile_fields(command)
-            schedules = [{"id": profile_id, **schedule}]
-            profile = {"id": profile_id, **fields, "chargingSchedule": schedules}
-            if transaction:
-                profile["transactionId"] = transaction
-            return [("SetChargingProfile", {"evseId": connector, "chargingProfile": profile})]
+        case commands.SetProfile():
+            return [_profile_request(command, 0)]
         case commands.ClearProfiles():
-            return [
-                ("ClearChargingProfile", {"chargingProfileCriteria": criteria})
-                for criteria in (
-                    {"chargingProfilePurpose": "ChargingStationMaxProfile"},
-                    {"chargingProfilePurpose": "TxDefaultProfile"},
-                )
-            ]
+            return [_clear_request(None, purpose, None) for purpose in (_MAXIMUM, dialect.DEFAULT)]
+        case commands.ReportState():
+            return []
+        case commands.CheckTransaction(transaction=transaction):
+            return [("GetTransactionStatus", {"transactionId": transaction})]
         case commands.SetUpMetering(interval_s):
             return [
                 ("SetVariables", {"setVariableData": [setting | {"attributeValue": value}]})
                 for setting, value in (
                     (_variable("SampledDataCtrlr", "TxUpdatedInterval"), str(interval_s)),
                     (_variable("SampledDataCtrlr", "TxUpdatedMeasurands"), dialect.MEASURANDS),
+                    (_variable("SampledDataCtrlr", "TxStartedMeasurands"), dialect.REGISTER),
+                    (_variable("SampledDataCtrlr", "TxEndedMeasurands"), dialect.REGISTER),
                 )
             ]
         case commands.SyncClock():
@@ -182,16 +196,23 @@ DIALECT = dialect.Dialect(
         **dialect.SHARED_HANDLERS,
         **dict.fromkeys(_NOTICES, dialect.acknowledge),
         "Authorize": _authorize,
-        "StatusNotification": _status,
         "TransactionEvent": _transaction_event,
         "MeterValues": _meter_values,
-        "NotifyEVChargingNeeds": _charging_needs,
-        "NotifyEVChargingSchedule": lambda _, __: {"status": "Accepted"},
+        **v201_notices.HANDLERS,
     },
     requests=_requests,
+    profile_request=_profile_request,
+    clear_request=_clear_request,
+    maximum=_MAXIMUM,
+    shares_levels=False,
+    status_trigger=lambda evse, plug: _trigger("StatusNotification", id=evse, connectorId=plug),
+    transaction_trigger=lambda evse: _trigger("TransactionEvent", id=evse),
+    answers_any_frame=True,
+    levels_setting="ProfileStackLevel",
+    point_settings=_POINTS,
     unit_setting="RateUnit",
     periods_setting="PeriodsPerSchedule",
-    read_setting=lambda name: _read_variable("SmartChargingCtrlr", name),
+    read_setting=_read_setting,
     setting_value=_setting_value,
     find_display=_find_display,
     display_requests=v201_display.requests,

@@ -12,10 +12,16 @@ def requests(command: DisplayCommand, display: Display, context: Context) -> Seq
     match command:
         case ShowQuote(connector=connector, transaction=transaction, text=text):
             if display.tariffs:
+                replaced, _ = context.reply_texts.get(connector, ("", ""))
+                context.reply_costs.pop(replaced, None)
                 context.reply_texts[connector] = (transaction, text)
+                if display.costs:
+                    context.reply_costs[transaction] = command.cost
             # The charger takes it down when the transaction ends.
             lifetime: Payload = {"transactionId": transaction}
         case ShowRunningCost(transaction=transaction, cost=cost):
+            if transaction in context.reply_costs:
+                context.reply_costs[transaction] = cost
             return [("CostUpdated", {"transactionId": transaction, "totalCost": cost})]
         case ShowTotal(connector=connector, text=text, until=until):
             # The amount itself went out in the reply to the Ended event.
@@ -30,7 +36,10 @@ def waiting_text(context: Context, transaction: str | None, *, has_ended: bool) 
     for connector, (meant_for, text) in context.reply_texts.items():
         if meant_for == transaction:
             del context.reply_texts[connector]
-            return {} if has_ended else {"updatedPersonalMessage": _content(text)}
+            # Firmware that shows costs may show the text only beside one.
+            cost = context.reply_costs.pop(meant_for, None)
+            beside = {} if cost is None else {"totalCost": cost}
+            return {} if has_ended else {"updatedPersonalMessage": _content(text), **beside}
     return {}
 
 

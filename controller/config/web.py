@@ -21,6 +21,7 @@ class WebConfig(Section):
     public_url: Annotated[str, Field(max_length=200)] | None = None
     behind_proxy: bool = False
     remote_start: bool = False
+    hex_tags: bool = False
     plug_in_minutes: Minutes = 5
     claim_minutes: Minutes = 10
 

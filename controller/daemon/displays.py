@@ -157,15 +157,29 @@ class Displays:
             text = f"Total: {session.billed} {currency} for {_kwh(session.meter.delivered_kwh)}"
             if display.messages and text != shown.text and site.now < until:
                 cost = float(session.billed or 0)
+                # A text that goes by tag would land on the tag's running session.
+                is_charging = any(s.tag == session.tag for s in connector.charger.sessions)
                 news.append(
                     ShowTotal(
-                        connector=number, transaction=transaction, cost=cost, text=text, until=until
+                        connector=number,
+                        transaction=transaction,
+                        cost=cost,
+                        text=text,
+                        until=until,
+                        tag=None if is_charging else session.tag,
                     )
                 )
             return news
         if display.shows_text and (terms := _quote_text(site, session)) and terms != shown.text:
+            cost = _running_cost(connector, session, session.promise).cost if session.promise else 0
             news.append(
-                ShowQuote(connector=number, transaction=transaction, tag=session.tag, text=terms)
+                ShowQuote(
+                    connector=number,
+                    transaction=transaction,
+                    tag=session.tag,
+                    text=terms,
+                    cost=cost,
+                )
             )
         if display.shows_costs_in(currency) and session.promise:
             running = _running_cost(connector, session, session.promise)

@@ -195,6 +195,7 @@ def _known_chargers(config: Config) -> list[KnownCharger]:
             certificate_name=entry.certificate_name,
             version=entry.ocpp_version,
             zone=ZoneInfo(entry.timezone or config.site.timezone),
+            connectors=entry.connectors,
         )
         for entry in config.chargers
     ]

@@ -21,8 +21,9 @@ from controller.mqtt.grid import GridInputs
 from controller.mqtt.inbox import Inbox
 from controller.mqtt.line import Line
 from controller.mqtt.link import Incoming, Link, Outgoing
-from controller.mqtt.publisher import Publisher
-from controller.mqtt.topics import Topics
+from controller.mqtt.publisher import MAX_WAITING, Publisher
+from controller.mqtt.readback import ReadBack
+from controller.mqtt.topics import Topics, place_of
 from controller.station.effects import Effects, Json
 
 _GOODBYE_S = 2
@@ -45,7 +46,13 @@ class Bridge:
         self._station = station = controls.station
         self._site_id = station.site.config.site.id
         self._topics = topics = Topics(self._site_id)
-        self._publisher = Publisher(station, topics, unpublished, on_published)
+        self._publisher: Publisher = Publisher(
+            station, topics, unpublished, lambda events: self._readback.note_sent(events)
+        )
+        self._readback = ReadBack(
+            topics["status"], self._alarm, on_published, self._publisher.resend, MAX_WAITING
+        )
+        self._commit = controls.commit
         self._catalogue = Catalogue(station, topics, controls.store)
         self._inbox = Inbox(controls, topics, self._publisher)
         self._grid = GridInputs(controls, topics, self._publisher)
@@ -102,7 +109,12 @@ class Bridge:
     def _grid_link(self) -> Link:
         return Link(self._config, self._tls, f"chargequotegrid-{self._site_id}", self._grid.take)
 
+    def _alarm(self, message: str | None) -> None:
+        self._station.site.alarm("broker_drops", message)
+        self._commit()
+
     def _take(self, message: Incoming) -> None:
+        self._readback.take(message)
         if self._grid.owns(message.topic):
             if self._grid_line is self._main_line:
                 self._grid.take(message)
@@ -120,12 +132,15 @@ class Bridge:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_GRID_LINE_S):
                     await self._grid_line.wait_up()
+        places = map(place_of, self._station.site.connectors[:1])
+        await self._readback.listen(link, [self._topics.connector(*p, "state") for p in places])
         await link.send([Outgoing(self._topics["status"], "online", retain=True)])
         log.info("broker connected", host=self._config.host, port=self._config.port)
         publisher = self._publisher
         publisher.start_over()
         loops = (publisher.publish_news, publisher.publish_readings, publisher.publish_site)
-        await self._main_line.hold(link, *(loop(link) for loop in (*loops, self._catalogue.run)))
+        others = (self._catalogue.run, self._readback.run)
+        await self._main_line.hold(link, *(loop(link) for loop in (*loops, *others)))
         await link.send([Outgoing(self._topics["status"], "offline", retain=True)])
 
     async def _listen_to_grid(self, link: Link) -> None:

@@ -30,7 +30,7 @@ class Publisher:
         station: Station,
         topics: Topics,
         unpublished: list[Json],
-        on_published: Callable[[int], None],
+        on_published: Callable[[list[Json]], None],
     ) -> None:
         self._station, self._topics, self._on_published = station, topics, on_published
         self._events = deque(unpublished, maxlen=MAX_WAITING)
@@ -79,6 +79,12 @@ class Publisher:
     def reply(self, reply: Json, about: Place | None = None, *, to_grid: bool = False) -> None:
         (self._grid_replies if to_grid else self._replies).append(reply)
         self._hurry(about)
+
+    def resend(self, events: list[Json]) -> None:
+        waiting = [*events, *self._events]
+        self._events.clear()
+        self._events += waiting
+        self._news.set()
 
     def start_over(self) -> None:
         """Publish all state anew, for a broker that may have lost it or for other connectors."""
@@ -192,7 +198,7 @@ class Publisher:
                 if queue and queue[0] is item:
                     queue.popleft()
             if queue is self._events:
-                self._on_published(batch[-1]["seq"])
+                self._on_published(batch)
 
 
 def _outline(site: Site, connector: Connector) -> object:

@@ -70,9 +70,9 @@ _REFUSALS = {
 }
 
 
-def remote_tag(owner: str) -> str:
+def remote_tag(owner: str, *, is_hex: bool = False) -> str:
     """The same each time, so that one browser's bills add up. Valid only during its start."""
-    return f"WEB{owner[:13].upper()}"
+    return f"{'CEB' if is_hex else 'WEB'}{owner[:13].upper()}"
 
 
 class Desk:
@@ -202,10 +202,13 @@ class Desk:
                 self._controls.station.claim(connector, owner)
                 commit(self._controls)
 
+    def _tag(self, owner: str) -> str:
+        return remote_tag(owner, is_hex=self._config.hex_tags)
+
     def _bind(self, connector: Connector, owner: str, request: Request, price: Decimal) -> bool:
         controls, session = self._controls, connector.session
         # The car may have left before the start arrived, and 2.0.1 may begin without one.
-        if session and session.tag == remote_tag(owner) and not _has_car(connector):
+        if session and session.tag == self._tag(owner) and not _has_car(connector):
             raise CommandError("no car is plugged in")
         is_bound = controls.station.accept_estimate(
             controls.now(), connector, request, price, owner
@@ -231,7 +234,7 @@ class Desk:
         controls = self._controls
         try:
             order = controls.station.remote_start(
-                controls.now(), connector, remote_tag(owner), owner
+                controls.now(), connector, self._tag(owner), owner
             )
             await relay(controls, order)
         except CommandError:

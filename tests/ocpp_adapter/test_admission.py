@@ -1,8 +1,10 @@
 import asyncio
 import ssl
+from datetime import UTC, datetime
 
 import pytest
 import trustme
+from structlog.testing import capture_logs
 
 from controller.demo.broker import free_ports
 from ocpp_adapter import admission, tls
@@ -119,3 +121,40 @@ async def test_new_connections_get_new_tls_settings_and_open_ones_stay(secured, 
     assert await dial("C", None, old.issue_cert("c.test", common_name="C")) is None
     assert await dial("C", None, new.issue_cert("c.test", common_name="C")) == 101
     assert rig.gateway.server.is_connected("B")
+
+
+def failures(logs):
+    return [(e["address"], e["why"]) for e in logs if e["event"] == "handshake failed"]
+
+
+async def test_each_failed_handshake_is_logged_once_with_its_address_and_cause(secured):
+    rig, authority, dial = secured
+    expired = authority.issue_cert(
+        "c.test", common_name="C", not_after=datetime(2001, 1, 1, tzinfo=UTC)
+    )
+    assert await dial("B") == 101
+    with capture_logs() as logs:
+        assert await dial("C", None, expired) is None
+        for _ in range(2):
+            assert await dial("B", cipher="ECDHE-RSA-AES128-SHA") is None
+            assert (
+                await status_of(rig.dial(url=f"ws://127.0.0.1:{rig.config.ocpp.tls_port}")) is None
+            )
+            assert await status_of(rig.dial(url=f"wss://127.0.0.1:{rig.port}")) is None
+    assert failures(logs) == [
+        ("127.0.0.1", "its client certificate is refused: certificate has expired"),
+        ("127.0.0.1", "no common cipher; it may need an RSA or an ECDSA certificate"),
+        ("127.0.0.1", "it speaks ws:// to the TLS port; give it a wss:// URL"),
+        ("127.0.0.1", "it speaks TLS to the plain port"),
+    ]
+
+
+async def test_a_charger_that_offers_its_makers_certificate_gets_in_by_its_password(secured):
+    rig, authority, dial = secured
+    makers = trustme.CA().issue_cert("c.test", common_name="C")
+    assert [await dial("C", None, makers) for _ in range(2)] == [None, 401]
+    assert [await dial("B", certificate=makers) for _ in range(2)] == [None, 101]
+    assert await dial("C", None, authority.issue_cert("c.test", common_name="C")) == 101
+    only = admission.KnownCharger(id="B", password="secret", security_profile=2)
+    rig.gateway.server.set_chargers([only])
+    assert [await dial("B", word, makers) for word in ("secret", "wrong")] == [101, 401]

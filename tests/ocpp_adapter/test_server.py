@@ -53,11 +53,13 @@ async def test_with_no_common_version_the_handshake_finishes_and_the_socket_clos
     assert socket.close_code == 1002
 
 
-async def test_an_upgrade_with_no_connection_header_gets_in(rig):
+@pytest.mark.parametrize("header", [b"", b"Connection: Upgrade\r\ncontent-length: 0\r\n"])
+async def test_an_upgrade_with_no_connection_header_or_an_empty_body_gets_in(rig, header):
     reader, writer = await asyncio.open_connection("127.0.0.1", rig.port)
     writer.write(
         b"GET /A HTTP/1.1\r\nHost: x\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n"
         b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n"
+        + header
         + f"Authorization: {basic(b'A:secret')['Authorization']}\r\n\r\n".encode()
     )
     assert await reader.readline() == b"HTTP/1.1 101 Switching Protocols\r\n"
@@ -149,7 +151,8 @@ async def test_discovery_that_keeps_ending_the_connection_is_skipped(rig):
 async def test_bad_frames_get_errors_and_leave_the_connection_open(rig, version):
     charger = await rig.script(version=version)
     code = {"1.6": "FormationViolation", "2.0.1": "FormatViolation"}[version]
-    await charger.socket.send("garbage")
+    if version == "1.6":
+        await charger.socket.send("garbage")
     assert (await charger.raw('[2,"a","MeterValues",{"v":[,1]}]'))[:3] == [4, "a", code]
     assert (await charger.raw('[2,"b","X",{"v":"' + "x" * MAX_FRAME_BYTES + '"}]'))[:3] == [
         4,
@@ -202,3 +205,16 @@ async def test_a_new_list_of_chargers_drops_only_those_that_are_not_on_it(rig):
 def test_a_known_total_is_in_the_reply_to_an_ended_event(kind, cost, reply):
     context = Context(lambda _: Answer(total_cost=cost), float, UTC, 60)
     assert v201.DIALECT.handlers["TransactionEvent"]({"eventType": kind}, context) == reply
+
+
+async def test_no_id_of_a_call_comes_again_on_a_later_connection(rig):
+    chargers = [await rig.script() for _ in range(2)]
+    ids = [frame[1] for charger in chargers for frame in charger.frames if frame[0] == 2]
+    assert len(set(ids)) == len(ids) > 4
+    assert max(map(len, ids)) <= 36
+
+
+async def test_201_answers_a_frame_whose_id_or_type_cannot_be_read(rig):
+    charger = await rig.script(version="2.0.1")
+    assert (await charger.raw("garbage"))[:3] == [4, "-1", "RpcFrameworkError"]
+    assert (await charger.raw('[9,"x","X",{}]'))[:3] == [4, "x", "MessageTypeNotSupported"]

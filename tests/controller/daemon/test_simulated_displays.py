@@ -45,3 +45,24 @@ async def test_a_charger_that_announces_no_display_is_sent_nothing_to_show(make_
     assert fitted.firmware.screen.panels[1].text.startswith("Total")
     assert list(plain.firmware.screen.unwanted) == []
     assert plain.firmware.screen.panels[1].content() == {}
+
+
+async def test_a_display_that_forgets_an_ended_transaction_still_shows_the_total(make_rig):
+    rig = await make_rig(ocpp=QUIET)
+    habits = Habits(has_display=True, forgets_ended_transaction=True)
+    charger = await rig.simulate("A", "1.6", habits)
+    await rig.arrive("A", 1, 2)
+    await rig.run(900, step=300)
+    await charger.unplug(1)
+    await rig.run(10, step=2)
+    assert charger.firmware.screen.panels[1].text.startswith("Total: 0.30 EUR")
+
+
+async def test_a_quote_in_a_reply_comes_with_the_cost_so_far(make_rig):
+    rig = await make_rig()
+    charger = await rig.simulate("A", "2.0.1", Habits(has_display=True, text_needs_cost=True))
+    screen = charger.firmware.screen
+    del screen.settings["DisplayMessageCtrlr.Available"]
+    await rig.arrive("A", 5, 2)
+    await rig.run(60, step=10)
+    assert screen.panels[1].text == "Accepted: 5 kWh by Mon 12:00 for 1.50 EUR"

@@ -2,12 +2,14 @@
 
 import json
 import re
+import signal
 from pathlib import Path
 
 import aiomqtt
 import pytest
 
 from controller.config.mqtt import MqttConfig
+from controller.mqtt import readback
 from controller.mqtt.client import new_client
 from controller.station import views
 from tests.support.brokers import Mosquitto, watching, write_passwords
@@ -102,3 +104,39 @@ async def test_nobody_gets_in_without_a_password(guarded, who):
     with pytest.raises(aiomqtt.MqttError, match="Not authorized"):
         async with new_client(MqttConfig(port=guarded.port, **who), None):
             pass
+
+
+def outbox(rig):
+    rig.gateway.core.commit(everything=True)
+    return rig.gateway.store.load().events
+
+
+async def test_events_are_kept_while_the_broker_drops_them(tmp_path, make_site, monkeypatch):
+    monkeypatch.setattr(readback, "WAIT_S", 0.05)
+    monkeypatch.setattr(readback, "RETRY_S", 0.05)
+    rules = tmp_path / "rules"
+    rules.write_text("topic read #\n")
+    async with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {rules}") as broker:
+        rig = await make_site(broker)
+        await rig.simulate("A")
+        await rig.arrive("A", 5, 2)
+        await eventually(lambda: ("broker_drops", None) in rig.alarms())
+        assert "accepted" in [event["type"] for event in outbox(rig)]
+        async with watching(broker.port) as operator:
+            rules.write_text("topic readwrite #\n")
+            broker._process.send_signal(signal.SIGHUP)
+            await operator.until("events", lambda event: event["type"] == "accepted")
+        await eventually(lambda: not rig.alarms() and not outbox(rig))
+        await rig.stop()
+
+
+async def test_a_list_that_lets_the_daemon_read_only_states_is_proof_enough(tmp_path, make_site):
+    rules = tmp_path / "rules"
+    rules.write_text("topic write #\ntopic readwrite chargequote/test/chargers/+/+/state\n")
+    async with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {rules}") as broker:
+        rig = await make_site(broker)
+        await rig.simulate("A")
+        await rig.arrive("A", 5, 2)
+        await eventually(lambda: not outbox(rig))
+        assert rig.alarms() == set()
+        await rig.stop()

@@ -141,6 +141,16 @@ async def test_a_remote_start_needs_no_card(make_site, scan, version):
     assert car.received_kwh == pytest.approx(7, abs=0.2)
 
 
+async def test_a_remote_start_can_use_a_hexadecimal_tag(make_site, scan):
+    site = await make_site({"remote_start": True, "hex_tags": True})
+    phone = await scan(site)
+    await plug_in(site, tag=None)
+    await phone.accept(7, 2)
+    await settle(site)
+    session = session_at(site)
+    assert (len(bytes.fromhex(session.tag)), site.state()["session"]["state"]) == (8, "accepted")
+
+
 async def test_a_remote_start_whose_car_has_left_books_nothing(make_site, scan):
     site = await make_site({"remote_start": True}, simulated=(), defaults=STANDING)
     phone, charger = await scan(site), await site.script("A", "2.0.1")
