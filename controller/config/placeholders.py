@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
+from typing import get_args
 
 from pydantic import BaseModel, SecretStr
 
@@ -15,13 +17,26 @@ _OF_ANY_OTHER = re.compile(f"{_STAND_INS}|{_CHANGE_ME}.*", re.IGNORECASE)
 def placeholder_keys(section: BaseModel, prefix: str = "") -> Iterator[str]:
     """Each secret that is a placeholder, by its key, as in `chargers[2].password`."""
     pattern = _OF_A_CHARGER if prefix.startswith("chargers[") else _OF_ANY_OTHER
-    for name, value in section:
+    for name in _keys_with_secrets(type(section)):
+        value = getattr(section, name)
         is_list = isinstance(value, tuple)
         for number, entry in enumerate(value if is_list else [value], start=1):
-            if not isinstance(entry, BaseModel | SecretStr):
-                continue
             key = f"{prefix}{name}[{number}]" if is_list else f"{prefix}{name}"
-            if isinstance(entry, BaseModel):
+            if isinstance(entry, SecretStr):
+                text = entry.get_secret_value()
+                if pattern.fullmatch(text.strip() or text):
+                    yield key
+            elif isinstance(entry, BaseModel):
                 yield from placeholder_keys(entry, f"{key}.")
-            elif (text := entry.get_secret_value()) and pattern.fullmatch(text.strip() or text):
-                yield key
+
+
+@cache
+def _keys_with_secrets(section: type[BaseModel]) -> list[str]:
+    """A reload of a large site has no time to look at every key of every charger."""
+    return [name for name, key in section.model_fields.items() if _holds_secret(key.annotation)]
+
+
+def _holds_secret(kind: object) -> bool:
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        return bool(_keys_with_secrets(kind))
+    return kind is SecretStr or any(map(_holds_secret, get_args(kind)))
