@@ -1,32 +1,35 @@
 """Reading a log of sessions. Each row is either used or listed with its reason."""
 
 import re
-import statistics
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Any
 
 from controller.backtest import columns
+from controller.backtest.log_energy import EnergyColumn, doubts
+from controller.backtest.log_format import LogFormat
 from controller.errors import InputError
-from controller.textfile import cells, tables
+from controller.textfile import numbers, require_memory, tables, within_memory
 from controller.textfile.cells import DateOrder
+from controller.textfile.numbers import DecimalMark, TwoWaysError
 from controller.textfile.tables import Row, Table
 
 MAX_LOG_MIB = 256
 MAX_STAY_DAYS = 31
 MAX_ENERGY_KWH = 10_000
-_TYPICAL_KWH_AT_MOST = 700
-_KWH_PER = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
-_SECONDS_PER = {"h(ours?|rs?)?|stunden": 3600, "min(ute)?s?|minuten": 60, "s(ec(ond)?s?)?": 1}
-_NUMBERS = ("energy_kwh", "energy_wh", "max_rate_kw", "value", "stated_energy_kwh", "duration")
-_OWN_UNIT = re.compile(r" ?(kwh|wh|kw)$", re.IGNORECASE)
+_BYTES_A_SESSION = 260
+_SECONDS_PER = {
+    "h(ours?|rs?)?|stunden|heures": 3600,
+    "min(ute)?s?|minuten": 60,
+    "s(ec(ond)?s?)?|sekunden|secondes": 1,
+}
 _SWAPPED = "its day and month look swapped; see --dates swapped"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class LoggedSession:
     row: int
     arrival: datetime
@@ -52,42 +55,66 @@ def read_log(
     zone: tzinfo,
     mapping: Mapping[str, str] | None = None,
     order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
 ) -> SessionLog:
-    """Times with no offset are in `zone`. `mapping` gives a column's title for some roles."""
-    found = tables.find_table(
-        path, lambda table: columns.recognise(table, mapping or {}), MAX_LOG_MIB, _json_lines
-    )
-    if isinstance(found, list):
-        raise InputError(
-            f"{path}: found no columns for arrival, departure and energy among: "
-            f"{', '.join(title[:40] for title in found[:40]) or 'nothing'}. Name them, as in "
-            "--column arrival=Date+Time --column departure=Until --column energy_kwh=Total."
+    """Times with no zone are in `zone`. `mapping` gives a column's title for some roles."""
+    given = mapping or {}
+    with within_memory(path):
+        found = tables.find_table(
+            path, lambda table: columns.recognise(table, given), MAX_LOG_MIB, _json_lines
         )
-    table, roles = found
-    reader = _RowReader(path, table, roles, zone, order, mapping or {})
-    log = SessionLog(columns={r: " + ".join(table.header[at] for at in roles[r]) for r in roles})
-    for number, row in enumerate(table.rows, start=1):
+        if isinstance(found, list):
+            raise InputError(f"{path}: {columns.complaint(found, given)}")
+        table, roles = found
+        require_memory(_expected_rows(table) * _BYTES_A_SESSION)
+        form = LogFormat(path, table, roles, zone, order, decimal)
+        return _read_rows(table, form, EnergyColumn(path, form, given))
+
+
+def _expected_rows(table: Table) -> int:
+    lengths = [sum(map(len, row)) + 3 * len(row) for row in table.rows]
+    return table.reading.size * len(lengths) // max(sum(lengths), 1)
+
+
+def _read_rows(table: Table, form: LogFormat, energy: EnergyColumn) -> SessionLog:
+    reader, reasons = _RowReader(form, energy), dict[str, str]()
+    log = SessionLog(columns={role: form.title(role) for role in form.roles}, notes=energy.notes)
+    for number, (_, row) in enumerate(table.all_rows(), start=1):
         try:
             log.sessions.append(reader.session(number, row))
         except ValueError as error:
-            log.skipped.append((number, str(error)))
+            fix = "; give --decimal comma or --decimal point" * isinstance(error, TwoWaysError)
+            # A million rows may be skipped for one reason, which is then kept once.
+            log.skipped.append((number, reasons.setdefault(f"{error}{fix}", f"{error}{fix}")))
+    log.notes += doubts(
+        (s.row, s.energy_kwh, s.departure.timestamp() - s.arrival.timestamp()) for s in log.sessions
+    )
     if swapped := sum(reason == _SWAPPED for _, reason in log.skipped):
         log.notes.append(
             f"{swapped} rows last for weeks as written, and under a week with day and month "
             "exchanged. If the export swapped them wherever it could, give --dates swapped."
         )
-    moments = [m for session in log.sessions for m in (session.arrival, session.departure)]
+    moments = (m for session in log.sessions for m in (session.arrival, session.departure))
     if doubtful := sum(m.utcoffset() != m.replace(fold=1).utcoffset() for m in moments):
         log.notes.append(f"{doubtful} times fall in a clock change; the earlier offset was taken.")
     return log
 
 
 def _json_lines(path: Path, text: str) -> Iterator[list[Any]]:
-    document = tables.parse_json(path, text)
-    lists = document.values() if isinstance(document, dict) else [document]
-    items = max((found for found in lists if isinstance(found, list)), key=len, default=[])
-    records = [_flattened(item) if isinstance(item, dict) else {"": "no object"} for item in items]
+    items, shared = _longest_list(tables.parse_json(path, text), depth=4)
+    records = [
+        shared | _flattened(item) if isinstance(item, dict) else {"": "no object"} for item in items
+    ]
     return tables.record_lines(path, records)
+
+
+def _longest_list(node: Any, depth: int) -> tuple[list[Any], dict[str, Any]]:
+    """With the zone that the document states for all of it."""
+    if not isinstance(node, dict) or not depth:
+        return (node if isinstance(node, list) else []), {}
+    found = (_longest_list(value, depth - 1) for value in node.values())
+    items, shared = max(found, key=lambda pair: len(pair[0]), default=([], {}))
+    return items, tables.stated_zone(node) | shared
 
 
 def _flattened(item: dict[str, Any]) -> dict[str, Any]:
@@ -96,71 +123,35 @@ def _flattened(item: dict[str, Any]) -> dict[str, Any]:
     stated = (
         inputs[0] if isinstance(inputs, list) and inputs and isinstance(inputs[0], dict) else {}
     )
-    return {k: v for k, v in (stated | item).items() if not isinstance(v, list | dict)}
+    nested = {
+        f"{key}.{part}": inner
+        for key, value in item.items()
+        if isinstance(value, dict)
+        for part, inner in value.items()
+    }
+    return {k: v for k, v in (stated | item | nested).items() if not isinstance(v, list | dict)}
 
 
 class _RowReader:
-    def __init__(
-        self,
-        path: Path,
-        table: Table,
-        roles: columns.Columns,
-        zone: tzinfo,
-        order: DateOrder | None,
-        mapping: Mapping[str, str],
-    ) -> None:
-        self._roles = roles
-        self._width = len(table.header)
-        names = {role: tables.words(table.header[at[0]]).split() for role, at in roles.items()}
-        self._zones = {r: UTC if {"utc", "gmt"} & set(name) else zone for r, name in names.items()}
-        for role, (at, *_) in roles.items():
-            if table.header.count(table.header[at]) > 1:
-                raise InputError(f"{path}: two columns could be the {role}. Remove or rename one.")
-        too_wide = [n for n, row in enumerate(table.rows, start=1) if any(row[self._width :])]
-        if len(too_wide) * 2 > len(table.rows):
-            raise InputError(
-                f"{path}: row {too_wide[0]} has more cells than the header. "
-                "Put quotes around values that hold the separator."
-            )
-
-        def column(*wanted: str) -> list[str]:
-            return [self._cell(row, role) for role in wanted if role in roles for row in table.rows]
-
-        dates = column("arrival", "departure")
-        known_order = order or cells.date_order(dates)
-        if known_order is None:
-            example = next(cell for cell in dates if cells.numeric_date(cell))
-            raise InputError(
-                f'{path}: dates such as "{example}" could have the day or the month first. '
-                "Give --dates day-first or --dates month-first."
-            )
-        self._order = known_order
-        # A column that does not show its decimal mark goes by the others.
-        overall = cells.decimal_mark(column(*_NUMBERS))
-        self._marks = {role: cells.decimal_mark(column(role)) or overall for role in _NUMBERS}
-        spans = names.get("duration", [])
+    def __init__(self, form: LogFormat, energy: EnergyColumn) -> None:
+        self._form, self._roles, self._energy = form, form.roles, energy
+        spans = tables.words(form.title("duration")).split()
         self._duration_unit_s = next(
             (s for unit, s in _SECONDS_PER.items() if any(re.fullmatch(unit, w) for w in spans)),
             None,
         )
-        self._energy = "energy_wh" if "energy_wh" in roles else "energy_kwh"
-        unit = self._energy[7:] if self._energy in mapping else None
-        unit = next((word for word in names[self._energy] if word in _KWH_PER), unit)
-        self._kwh_per_unit = _KWH_PER[unit or "kwh"]
-        if unit == "wh" and cells.decimal_mark(column(self._energy)) is None:
-            # No session is 12.500 Wh, so the mark groups thousands.
-            self._marks[self._energy] = "," if "." in "".join(column(self._energy)) else "."
-        if unit is None:
-            self._require_plausible_kwh(path, table)
+        needed = ("arrival", "departure", "duration", energy.role)
+        self._needed = [role for role in needed if role in form.roles]
 
     def session(self, number: int, row: Row) -> LoggedSession:
-        if any(row[self._width :]):
+        form = self._form
+        if form.is_too_wide(row):
             raise ValueError("it has more cells than the header")
-        for role in ("arrival", "departure", "duration", self._energy):
-            if role in self._roles and not self._cell(row, role):
+        for role in self._needed:
+            if not form.cell(row, role):
                 raise ValueError(f"{role} is empty")
-        energy_kwh = self._energy_kwh(row)
-        arrival, departure = self._stay(row, self._order)
+        energy_kwh = self._energy.kwh(row)
+        arrival, departure = self._stay(row, form.order)
         stay_s = departure.timestamp() - arrival.timestamp()
         if abs(stay_s) > 20 * 86_400 and self._looks_swapped(row):
             raise ValueError(_SWAPPED)
@@ -168,7 +159,7 @@ class _RowReader:
             raise ValueError(f"the departure is not within {MAX_STAY_DAYS} days after the arrival")
         if not 0.001 <= energy_kwh <= MAX_ENERGY_KWH:
             raise ValueError(f"the energy is not from 0.001 to {MAX_ENERGY_KWH} kWh")
-        max_rate_kw, value = self._number(row, "max_rate_kw"), self._number(row, "value")
+        max_rate_kw, value = form.number(row, "max_rate_kw"), form.number(row, "value")
         if max_rate_kw is not None and not 0 < max_rate_kw <= 1000:
             raise ValueError("max_rate_kw is not above 0 and at most 1000")
         if value is not None and not 0 <= value <= 1e9:
@@ -176,9 +167,9 @@ class _RowReader:
         stated_kwh = stated_departure = None
         # What a driver stated is an extra. A row is good without it.
         with suppress(ValueError):
-            stated_kwh = self._number(row, "stated_energy_kwh")
-            if self._cell(row, "stated_departure"):
-                stated_departure = self._moment(row, "stated_departure", self._order)
+            stated_kwh = form.number(row, "stated_energy_kwh")
+            if form.cell(row, "stated_departure"):
+                stated_departure = self._form.moment(row, "stated_departure", form.order)
         return LoggedSession(
             row=number,
             arrival=arrival,
@@ -190,31 +181,13 @@ class _RowReader:
             stated_departure=stated_departure,
         )
 
-    def _cell(self, row: Row, role: str, part: int = 0, *, unit: bool = False) -> str:
-        places = self._roles.get(role, ())
-        text = row[places[part]] if part < len(places) and places[part] < len(row) else ""
-        return _OWN_UNIT.sub("", text) if role in _NUMBERS and not unit else text
-
-    def _number(self, row: Row, role: str) -> float | None:
-        cell = self._cell(row, role)
-        return cells.quantity(cell, self._marks[role]) if cell else None
-
-    def _energy_kwh(self, row: Row) -> float:
-        own = _OWN_UNIT.search(self._cell(row, self._energy, unit=True))
-        scale = _KWH_PER.get(own[1].lower(), 0.0) if own else self._kwh_per_unit
-        return round((self._number(row, self._energy) or 0.0) * scale, 9)
-
-    def _moment(self, row: Row, role: str, order: DateOrder) -> datetime:
-        clock = self._cell(row, role, 1) if len(self._roles[role]) > 1 else None
-        return cells.moment(self._cell(row, role), self._zones[role], order, clock)
-
     def _stay(self, row: Row, order: DateOrder) -> tuple[datetime, datetime]:
-        arrival = self._moment(row, "arrival", order)
+        arrival = self._form.moment(row, "arrival", order)
         if "departure" not in self._roles:
-            cell, mark = self._cell(row, "duration"), self._marks["duration"]
-            stay_s = min(max(cells.duration_s(cell, self._duration_unit_s, mark), 0), 1e8)
+            cell, mark = self._form.cell(row, "duration"), self._form.marks["duration"]
+            stay_s = min(max(numbers.duration_s(cell, self._duration_unit_s, mark), 0), 1e8)
             return arrival, datetime.fromtimestamp(arrival.timestamp() + stay_s, arrival.tzinfo)
-        departure = self._moment(row, "departure", order)
+        departure = self._form.moment(row, "departure", order)
         shares_a_date = self._roles["departure"][0] == self._roles["arrival"][0]
         return arrival, departure + timedelta(days=shares_a_date and departure < arrival)
 
@@ -223,15 +196,3 @@ class _RowReader:
             arrival, departure = self._stay(row, DateOrder.SWAPPED)
             return timedelta() < departure - arrival < timedelta(days=7)
         return False
-
-    def _require_plausible_kwh(self, path: Path, table: Table) -> None:
-        found = []
-        for row in table.rows:
-            with suppress(ValueError):
-                found.append(self._energy_kwh(row))
-        if found and statistics.median(found) > _TYPICAL_KWH_AT_MOST:
-            title = table.header[self._roles[self._energy][0]]
-            raise InputError(
-                f'{path}: "{title}" names no unit, and is too large for kWh. '
-                f'If it is in Wh, give --column "energy_wh={title}".'
-            )

@@ -49,3 +49,5 @@ def main() -> None:
     except ChargequoteError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("error: this machine has too little memory for that. Try a shorter time.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from controller.cli import log_options
-from controller.cli.log_options import Capacity, Columns, Dates, LogFile, Values
+from controller.cli.log_options import Capacity, Columns, Dates, Decimal, LogFile, Values
 from controller.cli.options import AsJson, ConfigFile, Seed
 from controller.config.backtest import POLICIES, ValueModel
 from controller.config.loading import load_config, load_curve
@@ -42,6 +42,7 @@ def backtest(
     columns: Columns = None,
     dates: Dates = None,
     as_json: AsJson = False,
+    decimal: Decimal = None,
 ) -> None:
     """Replay a session log under several pricing policies."""
     from rich.console import Console
@@ -69,7 +70,7 @@ def backtest(
         realistic=realistic,
         trace=trace is not None,
     )
-    log = log_options.load_log(log_path, config, columns, dates)
+    log = log_options.load_log(log_path, config, columns, dates, decimal)
     experiment = protocol.Experiment(log.sessions, config, method, values, seed)
     if days or paper:
         experiment = study.first_days(experiment, days or protocol.DAYS)

@@ -1,5 +1,6 @@
 """What the subcommands that read a session log share."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ from controller.config.backtest import ROLES, ValueModel
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.textfile.cells import DateOrder
+from controller.textfile.numbers import DecimalMark
 
 if TYPE_CHECKING:
     from controller.backtest.log import SessionLog
@@ -24,12 +26,17 @@ Columns = Annotated[
     typer.Option("--column", metavar="ROLE=TITLE", help=f"Repeatable. Roles: {', '.join(ROLES)}."),
 ]
 Dates = Annotated[DateOrder | None, typer.Option(help="For dates that could be read two ways.")]
+Decimal = Annotated[DecimalMark | None, typer.Option(help="For numbers such as 1,250.")]
 Capacity = Annotated[float | None, typer.Option(help="In place of site.capacity_kw.")]
 Values = Annotated[ValueModel, typer.Option(help="For values that the log lacks.")]
 
 
 def load_log(
-    path: Path, config: Config, columns: list[str] | None, dates: DateOrder | None
+    path: Path,
+    config: Config,
+    columns: list[str] | None,
+    dates: DateOrder | None,
+    decimal: DecimalMark | None = None,
 ) -> "SessionLog":
     from controller.backtest.instance import price_notes
     from controller.backtest.log import read_log
@@ -42,16 +49,27 @@ def load_log(
                 f'--column: "{entry}" is not ROLE=TITLE with one of {", ".join(ROLES)}.'
             )
         mapping[role.strip()] = title
-    log = read_log(path, config.site.zone, mapping, dates)
-    first_rows = {reason: row for row, reason in reversed(log.skipped)}
-    reasons = Counter(reason for _, reason in log.skipped).most_common(_MAX_REASONS)
-    tell(
-        f"Skipped {count} from row {first_rows[reason]} on: {reason}." for reason, count in reasons
-    )
+    log = read_log(path, config.site.zone, mapping, dates, decimal)
+    reasons = _reasons(log.skipped)
     if not log.sessions:
-        raise InputError(f"{path}: no row can be used. {' '.join(log.notes)}".strip())
+        why = [*reasons[:1], *log.notes] or ["It has a header and no rows."]
+        raise InputError(f"{path}: no row can be used. {' '.join(why)}")
+    tell(reasons)
     tell(price_notes(log.sessions, config))
     return log
+
+
+def _reasons(skipped: list[tuple[int, str]]) -> list[str]:
+    """The commonest first. Those that differ only in the cell that they quote count as one."""
+    counts, firsts = Counter[str](), dict[str, tuple[int, str]]()
+    for row, reason in skipped:
+        kind = re.sub('".*"', "", reason)
+        counts[kind] += 1
+        firsts.setdefault(kind, (row, reason))
+    return [
+        f"Skipped {count} from row {firsts[kind][0]} on: {firsts[kind][1]}."
+        for kind, count in counts.most_common(_MAX_REASONS)
+    ]
 
 
 def with_capacity(config: Config, capacity_kw: float | None) -> Config:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from controller.cli import log_options
-from controller.cli.log_options import Capacity, Columns, Dates, LogFile, Values
+from controller.cli.log_options import Capacity, Columns, Dates, Decimal, LogFile, Values
 from controller.cli.options import AsJson, ConfigFile, Seed
 from controller.config.backtest import ValueModel
 from controller.config.loading import load_config, naming_file
@@ -21,6 +21,7 @@ def tune(
     columns: Columns = None,
     dates: Dates = None,
     as_json: AsJson = False,
+    decimal: Decimal = None,
 ) -> None:
     """Fit a price curve to a session log, for pricing.curve_file."""
     from rich.console import Console
@@ -31,7 +32,7 @@ def tune(
 
     log_options.require_writable(out, log_path, path)
     config = log_options.with_capacity(load_config(path, with_curve=False), capacity_kw)
-    log = log_options.load_log(log_path, config, columns, dates)
+    log = log_options.load_log(log_path, config, columns, dates, decimal)
     experiment = Experiment(log.sessions, config, Method(policies=()), values, seed)
     log_options.tell(study.describe(log, experiment))
     with naming_file(log_path), Console(stderr=True).status("Fitting"):

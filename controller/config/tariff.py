@@ -10,7 +10,7 @@ from controller.config.period import MAX_PERIODS, Period
 from controller.config.price_unit import price_unit
 from controller.config.values import Number, Price, Section, ZoneName
 
-_FILE_KEYS = ("column", "unit", "timezone", "dates")
+_FILE_KEYS = ("column", "unit", "timezone", "dates", "times_are", "decimal")
 _MARKET_KEYS = ("factor", "surcharge_per_kwh")
 
 Names = Annotated[
@@ -33,6 +33,8 @@ class TariffConfig(Section):
     unit: str | None = None
     timezone: ZoneName | None = None
     dates: Literal["day-first", "month-first"] | None = None
+    times_are: Literal["starts", "ends"] | None = None
+    decimal: Literal["point", "comma"] | None = None
     factor: Annotated[Number, Field(gt=0, le=100)] = 1
     surcharge_per_kwh: Price = 0
 

@@ -6,10 +6,13 @@ from itertools import chain
 from typing import Any
 
 from controller.textfile import cells
+from controller.textfile.tables import stated_zone
 
 MAX_DEPTH = 12
 SERIES = "price series"
 """The column that is added to tell lists for the same times apart."""
+LIST = "list name"
+"""The column that is added so that a list can be named also where it is the only one."""
 
 Record = dict[str, Any]
 
@@ -40,12 +43,18 @@ def _records(node: Any, inherited: Record, depth: int) -> list[Record]:
     if isinstance(node, list):
         return _list_records(node, inherited, depth - 1)
     inherited = inherited | {k: node[k] for k in _INHERITED if isinstance(node.get(k), str)}
+    inherited |= stated_zone(node)
+    if isinstance(node.get("base"), list) and node.keys() & {"range", "interval"}:
+        inherited = {"unit": "EUR/kWh"} | inherited  # EnergyZero's, which names none.
     if entries := next((key for key in _ENTRY_LISTS if key in node), None):
         return _records(node[entries], inherited, depth - 1)
     lists = {key: found for key, v in node.items() if (found := _records(v, inherited, depth - 1))}
     if side_by_side := _side_by_side(node, inherited):
         lists[""] = side_by_side
-    return _best(lists)
+    best = _best(lists)
+    if best and time_key(best) is None and (day := time_key([node])):
+        return [{day: node[day]} | record for record in best]  # Its entries have only an hour.
+    return best
 
 
 def _list_records(items: list[Any], inherited: Record, depth: int) -> list[Record]:
@@ -98,9 +107,9 @@ def _side_by_side(node: Record, inherited: Record) -> list[Record]:
 def _best(lists: dict[str, list[Record]]) -> list[Record]:
     """The longest list, with those that carry on from it, as tomorrow's does from today's."""
     timed = {name: found for name, found in lists.items() if time_key(found)}
-    longest = max((timed or lists).values(), key=len, default=[])
+    name, longest = max((timed or lists).items(), key=lambda pair: len(pair[1]), default=("", []))
     if not 1 < len(timed) <= _MAX_LISTS:
-        return longest
+        return _listed_as(name, longest) if timed else longest
     key = time_key(longest) or ""
     alike = {name: found for name, found in timed.items() if found[0].keys() == longest[0].keys()}
     times = {name: {str(record.get(key)) for record in found} for name, found in alike.items()}
@@ -111,20 +120,25 @@ def _best(lists: dict[str, list[Record]]) -> list[Record]:
     # A shorter list within the same time is a selection, or a list of averages.
     first, last = min(of_longest), max(of_longest)
     apart = (
-        found
+        _listed_as(name, found)
         for name, found in alike.items()
         if found is longest or min(times[name]) > last or max(times[name]) < first
     )
     return list(chain.from_iterable(apart))
 
 
+def _listed_as(name: str, records: list[Record]) -> list[Record]:
+    return records if LIST in records[0] else [record | {LIST: name} for record in records]
+
+
 def _named(lists: list[tuple[str, list[Record]]]) -> list[Record]:
-    return [{SERIES: name} | record for name, found in lists for record in found]
+    return [record | {SERIES: name} for name, found in lists for record in found]
 
 
 def _disagree(records: list[Record]) -> bool:
     key, seen = time_key(records) or "", dict[str, Record]()
-    return any(seen.setdefault(str(record.get(key)), record) != record for record in records)
+    plain = (record | {LIST: ""} for record in records)
+    return any(seen.setdefault(str(record.get(key)), record) != record for record in plain)
 
 
 def time_key(records: list[Record]) -> str | None:
@@ -134,6 +148,6 @@ def time_key(records: list[Record]) -> str | None:
     keys = [
         key
         for key, text in texts.items()
-        if not re.fullmatch(r"[\d.,]{1,7}", text) and cells.any_moment(text)
+        if not re.fullmatch(r"[\d]{1,8}([.,]\d+)?", text) and cells.any_moment(text)
     ]
     return max(keys, key=lambda key: ":" in texts[key], default=None)

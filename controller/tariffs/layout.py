@@ -1,33 +1,24 @@
 """What each column of a price table holds, by its heading and its cells."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 
 from controller.config.price_unit import price_unit
+from controller.tariffs import time_columns
+from controller.tariffs.json_records import LIST
 from controller.tariffs.publishers import Habits, habits_of
-from controller.textfile import cells
-from controller.textfile.tables import Row, Table, words
+from controller.tariffs.time_columns import Kind, Times, kind
+from controller.textfile import cells, zones
+from controller.textfile.tables import Row, Table, listed, words
 
-_START = re.compile(r"\b(start\w*|from|von|ab|anfang|beginn?|debut|fra|van)\b")
-_END = re.compile(r"\b(end|ends|ende|to|until|till?|bis|fin|tot)\b")
-_TIME = re.compile(r"\b(date\w*|time\w*|datum|zeit\w*|uhrzeit|mtu|period|interval|unix|epoch)\b")
-_OTHER_TIME = re.compile(r"\b(update\w*|created|published|intraday)\b")
 _PRICE = re.compile(r"price|preis|pris|prix|prijs|precio|hinta|\b(rate|value|tariff)\b")
+_PERHAPS_A_PRICE = re.compile(r"\b(lmp|lbmp|spp|spot|cena|prezzo|preco|tarif|tarief|day ahead)\b")
 _NOT_A_PRICE = re.compile(r"\b(volume|consumption|verbrauch|exchange rate)\b")
 _LABEL = re.compile(
     r"(price |map |bidding )?(area|zone|region)( (display )?name| (type )?code)?"
     r"|map code|payment method|contract( type)?|price series"
 )
-# After a date, "10:00-11:00" is a time and its offset from UTC, so there a range needs spaces.
-_RANGE = re.compile(r" (?:-|\u2013|to|bis) |\u2013|(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-|(?<=Z)/")
-_SAMPLE_CELLS = 20
-
-
-class Kind(Enum):
-    MOMENT = auto()
-    DATE = auto()
-    TIME = auto()
 
 
 class RowError(ValueError):
@@ -38,17 +29,17 @@ class RowError(ValueError):
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """Columns, by their place. A range, as in `12:00 - 13:00`, is in the start's column."""
+    """Columns, by their place."""
 
     titles: Row
     has_header: bool = True
-    date: int | None = None
-    """For times of day that stand apart from their date."""
-    start: int
-    end: int | None = None
+    above: Sequence[str] = ()
+    """The lines of its title."""
+    times: Times
+    time_titles: Sequence[str] = ()
     prices: tuple[int, ...]
     others: tuple[int, ...] = ()
-    """They hold prices only if the configuration says so."""
+    """They hold prices, or tell series apart, only if the configuration or the rows say so."""
     units: tuple[int, ...] = ()
     labels: tuple[int, ...] = ()
     """Each of their values has prices of its own."""
@@ -64,26 +55,20 @@ def cell(row: Row, at: int | None) -> str:
     return row[at] if at is not None and at < len(row) else ""
 
 
-def split_range(text: str) -> tuple[str, str]:
-    start, *end = _RANGE.split(text, maxsplit=1)
-    return start, "".join(end)
-
-
-def recognise(table: Table, column_is_named: bool) -> Layout | None:
+def recognise(table: Table, wanted: Sequence[str]) -> Layout | None:
     """None unless it has a time and something that may be a price."""
     if _is_agile_history(table.header):
         titles = ["start", "local time", "region code", "region", "price (p/kWh)"]
-        return Layout(titles=titles, has_header=False, start=0, prices=(4,), labels=(3,))
-    if any(_kind(title, numbers_count=False) for title in table.header):
+        return Layout(
+            titles=titles, has_header=False, times=Times(stamp=0), prices=(4,), labels=(3,)
+        )
+    if _is_data(table.header):
         return None
     names = [words(title) for title in table.header]
-    kinds = {at: kind for at, name in enumerate(names) if (kind := _column_kind(table, at, name))}
-    times = _time_columns(
-        {at: k for at, k in kinds.items() if not _OTHER_TIME.search(names[at])}, names
-    )
+    times, timed = _times(table, names, wanted)
     if times is None:
         return None
-    free = [at for at, title in enumerate(table.header) if title and at not in kinds]
+    free = [at for at, title in enumerate(table.header) if title and at not in timed]
     units = [at for at in free if names[at] in ("currency", "unit", "wahrung", "einheit")]
     labels = [at for at in free if _LABEL.fullmatch(names[at])]
     sequence, resolution = (
@@ -91,20 +76,14 @@ def recognise(table: Table, column_is_named: bool) -> Layout | None:
         for word in ("sequence", "resolution")
     )
     free = [at for at in free if at not in (*units, *labels, sequence, resolution)]
-    usual = habits_of(table.header).price
-    prices = [at for at in free if names[at] == usual] or [
-        at for at in free if _names_a_price(table.header[at], names[at])
-    ]
-    if table.is_document:
-        # What is nested beside a price is its parts.
-        prices = [at for at in prices if "." not in table.header[at]] or prices
-    if not prices and not (column_is_named and free):
+    prices = _prices(table, names, free)
+    if not prices and not (wanted and any(table.header[at] != LIST for at in free)):
         return None
     return Layout(
         titles=table.header,
-        date=times[0],
-        start=times[1],
-        end=times[2],
+        above=table.title_lines,
+        times=times,
+        time_titles=[table.header[at] for at in timed],
         prices=tuple(prices),
         others=tuple(at for at in free if at not in prices),
         units=tuple(units),
@@ -114,62 +93,76 @@ def recognise(table: Table, column_is_named: bool) -> Layout | None:
     )
 
 
+def complaint(tried: list[Table]) -> str:
+    """What the likeliest header lacks, and nothing that it has."""
+    headed = [table for table in tried if not _is_data(table.header)]
+    headed.sort(key=lambda table: -len(table.header))
+    named = [(table, [words(title) for title in table.header]) for table in headed if table.rows]
+    for table, names in named:
+        if len(names) > 1 and _times(table, names, ())[0]:
+            fix = "Name theirs in tariff.column"
+            return f"found times but no prices under: {_listed(table)}. {fix}."
+    for table, names in named:
+        if len(names) > 1 and _prices(table, names, range(len(names))):
+            fix = "Give each row a start such as 2030-01-07 17:00"
+            return f"found prices but no dates under: {_listed(table)}. {fix}."
+    widest = max(tried, key=lambda table: len(table.header))
+    return (
+        f"found no rows of times and prices under: {_listed(widest)}. "
+        "It needs a header such as start,end,price_per_kwh, and rows below that."
+    )
+
+
+def unit_above(lines: Sequence[str]) -> str:
+    """The line of a title that gives money for energy, as "Prices in EUR/MWh" does."""
+    units = ((line, price_unit(line[:300])) for line in lines)
+    return next((line[:300] for line, unit in units if unit.kwh and unit.currencies), "")
+
+
+def _listed(table: Table) -> str:
+    return listed(title for title in table.header if title != LIST)
+
+
+def _is_data(row: Row) -> bool:
+    return any(kind(text, numbers_count=False) for text in row)
+
+
+def _times(table: Table, names: list[str], wanted: Sequence[str]) -> tuple[Times | None, list[int]]:
+    """Also all the columns that have to do with time."""
+    zoned = [at for at, name in enumerate(names) if zones.is_column(name, table.sample(at))]
+    kinds = {
+        at: found
+        for at, name in enumerate(names)
+        if at not in zoned
+        and (found := time_columns.column_kind(table, at, name, bool(_PRICE.search(name))))
+    }
+    asked = {term.casefold() for term in wanted}
+    named = [at for at in kinds if table.header[at].casefold() in asked]
+    times = time_columns.choose(table, kinds, names, next(iter(zoned), None), named)
+    used = (times.stamp, times.part) if times else ()
+    return times, [*zoned, *(at for at in kinds if kinds[at] is not Kind.COUNT or at in used)]
+
+
+def _prices(table: Table, names: list[str], among: Sequence[int]) -> list[int]:
+    usual = habits_of(table.header).price
+    is_all_prices = bool(unit_above(table.title_lines))
+    found = (
+        [at for at in among if usual and re.fullmatch(usual, names[at])]
+        or [at for at in among if _names_a_price(table.header[at], names[at])]
+        or [at for at in among if _PERHAPS_A_PRICE.search(names[at])]
+        or [at for at in among if is_all_prices and re.search(r"\d", "".join(table.sample(at)))]
+    )
+    # What is nested beside a price is its parts.
+    return [at for at in found if "." not in table.header[at] or not table.is_document] or found
+
+
 def _is_agile_history(row: Row) -> bool:
     """Agile's rates are archived with no heading: UTC, local time, region twice, pence."""
     is_shaped = len(row) == 5 and cells.is_time_alone(row[1]) and re.fullmatch("[A-P]", row[2])
-    return bool(is_shaped) and _kind(row[0], numbers_count=False) is Kind.MOMENT
+    return bool(is_shaped) and kind(row[0], numbers_count=False) is Kind.MOMENT
 
 
 def _names_a_price(title: str, name: str) -> bool:
     unit = price_unit(title)
     is_per_energy = unit.kwh and (unit.currencies or re.search(r"/|\bper\b", title))
     return bool(is_per_energy or _PRICE.search(name)) and not _NOT_A_PRICE.search(name)
-
-
-def _time_columns(
-    kinds: dict[int, Kind], names: list[str]
-) -> tuple[int | None, int, int | None] | None:
-    """The columns of the date, if it stands apart, the start and the end."""
-
-    def best(*wanted: Kind, end: bool) -> int | None:
-        found = [
-            at
-            for at, kind in kinds.items()
-            if kind in wanted
-            and bool(_END.search(names[at]) and not _START.search(names[at])) == end
-        ]
-        # Of the same moment in two zones, UTC is the one that no clock change confuses.
-        return min(
-            found,
-            key=lambda at: ("utc" not in names[at], not _START.search(names[at])),
-            default=None,
-        )
-
-    date, time = best(Kind.DATE, end=False), best(Kind.TIME, end=False)
-    if date is not None and time is not None:
-        return date, time, best(Kind.TIME, end=True)
-    start = best(Kind.MOMENT, end=False)
-    start = date if start is None else start
-    return None if start is None else (None, start, best(*Kind, end=True))
-
-
-def _column_kind(table: Table, at: int, name: str) -> Kind | None:
-    is_named = any(pattern.search(name) for pattern in (_START, _END, _TIME))
-    sample = [text for row in table.rows if (text := cell(row, at))][:_SAMPLE_CELLS]
-    found = {_kind(text, numbers_count=is_named and not _PRICE.search(name)) for text in sample}
-    # An end that cannot be read is an error to report, and not a column to pass over.
-    otherwise = Kind.MOMENT if _END.fullmatch(name) else None
-    return next((kind for kind in Kind if kind in found), otherwise)
-
-
-def _kind(text: str, *, numbers_count: bool) -> Kind | None:
-    """A price can look like a spreadsheet's day number, so that needs a heading to back it."""
-    text = split_range(text)[0]
-    if cells.is_time_alone(text):
-        return Kind.TIME
-    if not numbers_count and re.fullmatch(r"[\d]+([.,]\d+)?", text):
-        return None
-    if (moment := cells.any_moment(text)) is None:
-        return None
-    # A workbook gives each date a time, which is midnight.
-    return Kind.MOMENT if moment.hour or moment.minute else Kind.DATE

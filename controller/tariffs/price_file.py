@@ -4,19 +4,20 @@ import re
 import statistics
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from datetime import timedelta
 from pathlib import Path
 
 from controller.config.loading import naming_file
 from controller.config.model import Config
 from controller.errors import InputError
 from controller.slots import iso
-from controller.tariffs import PriceRow, series, stamps, wall_clock
+from controller.tariffs import PriceRow, across, series, stamps, wall_clock
 from controller.tariffs.amounts import read_prices
 from controller.tariffs.documents import MAX_ROWS, document_lines
-from controller.tariffs.layout import Layout, RowError, cell, recognise
+from controller.tariffs.layout import Layout, RowError, cell, complaint, recognise
+from controller.tariffs.time_columns import kind
 from controller.tariffs.wall_clock import HOUR_S, Span, Written
-from controller.textfile import tables
+from controller.textfile import numbers, tables, within_memory
 from controller.textfile.tables import Row, Table
 
 MAX_PRICES_MIB = 32
@@ -53,36 +54,47 @@ def read_price_file(config: Config) -> PriceFile:
     path = config.tariff.file
     if path is None:
         return PriceFile()
-    recognised = partial(recognise, column_is_named=bool(config.tariff.column))
-    found = tables.find_table(path, recognised, MAX_PRICES_MIB, document_lines)
-    if isinstance(found, list):
-        raise InputError(
-            f"{path}: found no rows of times and prices under: "
-            f"{', '.join(title[:40] for title in found[:20]) or 'nothing'}. Use the headings "
-            "start, end and price_per_kwh, or name the prices' column in tariff.column."
-        )
-    with naming_file(path):
-        return _Reader(config, *found).read()
+    wanted = config.tariff.column
+
+    def is_of_prices(table: Table) -> bool | None:
+        return bool(across.hour_columns(table.header) or recognise(table, wanted)) or None
+
+    with within_memory(path):
+        found = tables.find_table(path, is_of_prices, MAX_PRICES_MIB, document_lines)
+        if isinstance(found, list):
+            raise InputError(f"{path}: {complaint(found)}")
+        table = found[0].whole(MAX_ROWS + 1)
+        with naming_file(path):
+            if len(table.rows) > MAX_ROWS:
+                raise InputError(f"more than the limit of {MAX_ROWS} rows. Export a shorter time.")
+            if across.hour_columns(table.header):
+                found = (table := across.turned(table)), True
+            if (layout := recognise(found[0], wanted)) is None:
+                raise InputError(complaint([table]))
+            return _Reader(config, table, layout).read()
 
 
 class _Reader:
     def __init__(self, config: Config, table: Table, layout: Layout) -> None:
-        self._config, self._layout = config, layout
-        self._table = _data_rows(table, layout)
-        self._series = series.choose(
-            layout, self._table.rows, config.tariff.column, config.site.currency
-        )
+        self._config, self._table = config, _data_rows(table, layout)
+        self._layout = layout = stamps.with_best_stamp(layout, self._table.rows)
+        self._series = series.choose(layout, self._table.rows, config)
         self._rows = [self._table.rows[index] for index in self._series.rows]
-        self._zone, self._zone_is_sure = stamps.file_zone(config, layout, layout.start)
+        self._zone, self._zone_is_sure = stamps.file_zone(config, layout, layout.times.stamp)
         self._warnings: list[str] = []
 
     def read(self) -> PriceFile:
         config, name = self._config, self._series.name
+        layout, written = self._layout, self._rows
         try:
-            prices, units = read_prices(config, self._layout, self._rows, self._series.price)
-            times = stamps.read_times(config, self._layout, self._rows)
-            self._check_skipped_hours(times, prices)
-            spans = wall_clock.spans(times)
+            prices, units = read_prices(
+                config, layout, written, self._series.price, self._file_mark
+            )
+            times = stamps.read_times(config, layout, written)
+            are_ends, doubt = stamps.are_ends(config, layout, written, times)
+            self._warnings += [doubt] if doubt else []
+            self._check_skipped_hours(times, prices, are_ends)
+            spans = wall_clock.spans_up_to(times) if are_ends else wall_clock.spans(times)
             if "original" in name.lower():
                 spans = _whole_hours(spans, prices)
             rows = self._without_repeats(spans, prices)
@@ -98,15 +110,23 @@ class _Reader:
         )
         if times[0].start.tzinfo is self._zone:
             summary += f", with times read in {self._zone}"
+        if are_ends:
+            summary += ", each time being its row's end"
         return PriceFile(rows, summary, [f"{config.tariff.file}: {w}" for w in self._warnings])
+
+    def _file_mark(self) -> tuple[str | None, bool]:
+        return numbers.file_mark(self._table.rows, self._table.reading.separator)
 
     def _place(self, index: int) -> str:
         return self._table.place(self._series.rows[index])
 
-    def _check_skipped_hours(self, times: list[Written], prices: list[float | None]) -> None:
+    def _check_skipped_hours(
+        self, times: list[Written], prices: list[float | None], are_ends: bool
+    ) -> None:
         """A price in such an hour is the one sign that a file is in another zone."""
         for index, (row, price) in enumerate(zip(times, prices, strict=True)):
-            if price is not None and wall_clock.is_skipped(row.start):
+            moments = (row.start, row.start - timedelta(seconds=are_ends))
+            if price is not None and all(map(wall_clock.is_skipped, moments)):
                 problem = f"the clocks of {self._zone} skip {row.start:%Y-%m-%d %H:%M}"
                 if not self._zone_is_sure:
                     fix = "Set tariff.timezone to the file's zone, or remove the row"
@@ -164,10 +184,8 @@ def _data_rows(table: Table, layout: Layout) -> Table:
     numbered = [(number, row) for number, row in numbered if not _is_heading(row, layout)]
     while len(numbered) > 1 and not table.is_document and _is_note(numbered[-1][1], layout):
         numbered.pop()
-    rows = [row for _, row in numbered]
-    table = Table(layout.titles, rows, [number for number, _ in numbered], table.is_document)
-    if len(rows) > MAX_ROWS:
-        raise InputError(f"more than the limit of {MAX_ROWS} rows. Export a shorter time.")
+    table = table.with_rows(numbered)
+    rows = table.rows
     width = max(at for at, title in enumerate(layout.titles, start=1) if title)
     for index, row in enumerate(rows):
         if any(row[len(layout.titles) :]) or (row[width:] and _is_split_number(row, width)):
@@ -185,14 +203,14 @@ def _is_split_number(row: Row, width: int) -> bool:
 
 
 def _is_heading(row: Row, layout: Layout) -> bool:
-    return cell(row, layout.start) == layout.titles[layout.start]
+    return cell(row, layout.times.stamp) == layout.titles[layout.times.stamp]
 
 
 def _is_note(row: Row, layout: Layout) -> bool:
-    text = cell(row, layout.start if layout.date is None else layout.date) or next(
-        filter(None, row)
-    )
-    return re.match(r"\d|[A-Za-z]{3,9}[.,]? (\d\d?\b|[A-Za-z]{3,9} \d\d?\b)", text) is None
+    times = layout.times
+    text = cell(row, times.stamp if times.date is None else times.date) or next(filter(None, row))
+    looks_dated = re.match(r"\d|[A-Za-z]{3,9}[.,]? (\d\d?\b|[A-Za-z]{3,9} \d\d?\b)", text)
+    return not (looks_dated or kind(text, numbers_count=False))
 
 
 def _whole_hours(spans: list[Span], prices: list[float | None]) -> list[Span]:

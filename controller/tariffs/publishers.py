@@ -1,7 +1,8 @@
 """What each publisher's files leave unsaid, and the headings by which they are known."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from controller.textfile.cells import DateOrder
 from controller.textfile.tables import Row, words
@@ -13,7 +14,15 @@ class Habits:
     unit: str = ""
     dates: DateOrder | None = None
     price: str | None = None
-    """The words of the price's heading, where they do not say that it is one."""
+    """A pattern for the prices' headings, where their words do not say what they are."""
+    times_are_ends: bool = False
+    areas: Mapping[str, str] = field(default_factory=dict)
+    """The column for a site in each time zone."""
+
+
+def _all(*headings: str) -> str:
+    """In any order, since a spreadsheet may have moved them."""
+    return "^" + "".join(rf"(?=.*\b{heading}\b)" for heading in headings)
 
 
 _BY_HEADINGS = {
@@ -32,7 +41,32 @@ _BY_HEADINGS = {
     # Energi Data Service
     r"\b(time|hour) dk\b": Habits(zone="Europe/Copenhagen", unit="MWh"),
     # Tibber, whose total includes tax
-    r"^(?=.*\bstarts at\b).*\btotal\b": Habits(unit="kWh", price="total"),
+    _all("starts at", "total"): Habits(unit="kWh", price="total"),
+    # AEMO, whose market keeps Brisbane's time everywhere
+    _all("settlement ?date", "rrp"): Habits(
+        zone="Australia/Brisbane", unit="AUD/MWh", price="rrp", times_are_ends=True
+    ),
+    # NYISO, and ERCOT
+    _all("ptid", "lbmp"): Habits(zone="America/New_York", dates=DateOrder.MONTH_FIRST),
+    r"settlement point price": Habits(
+        zone="America/Chicago", unit="USD/MWh", dates=DateOrder.MONTH_FIRST
+    ),
+    # EnergyZero
+    r"\breading date\b": Habits(unit="kWh"),
+    # Red Eléctrica's indicators, its regulated tariff, and OMIE
+    _all("geo id", "geo name"): Habits(unit="EUR/MWh"),
+    _all("dia", "hora", "pcb"): Habits(
+        zone="Europe/Madrid",
+        unit="EUR/MWh",
+        dates=DateOrder.DAY_FIRST,
+        price="pcb|cym",
+        areas={"Europe/Madrid": "PCB", "Africa/Ceuta": "CYM"},
+    ),
+    r"precio marginal en el sistema": Habits(
+        zone="Europe/Madrid",
+        dates=DateOrder.DAY_FIRST,
+        areas={"Europe/Madrid": "sistema español", "Europe/Lisbon": "sistema portugués"},
+    ),
 }
 
 

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from controller.config.model import Config
 from controller.config.price_unit import price_unit
 from controller.config.values import suggestion
 from controller.errors import InputError
@@ -13,9 +14,10 @@ from controller.textfile.tables import Row, words
 
 NO_PRICE = frozenset(("", "-", "--", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "#n/a"))
 # Beside a price for buying on the day before, these are not what a site pays.
-_SECOND_BEST = re.compile(r"\b(export|outgoing|intraday|(exc|excl|ex) vat)\b")
+_SECOND_BEST = re.compile(r"\b(export|outgoing|intraday|(exc|excl|ex) vat|losses|congestion)\b")
 _UNIT_AND_AFTER = re.compile(r" ?[(\[][^(\[]*([wW][hH]|[A-Z]{3})[)\]].*")
 _MAX_LISTED = 30
+_SAMPLE_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,8 @@ def has_price(text: str) -> bool:
     return text.lower() not in NO_PRICE
 
 
-def choose(layout: Layout, rows: list[Row], wanted: Sequence[str], currency: str) -> Series:
-    """Each of `wanted` names a column, or a value of a column such as the area."""
+def choose(layout: Layout, rows: list[Row], config: Config) -> Series:
+    """Each part of `tariff.column` names a column, or a value of a column such as the area."""
     columns, kept = list(layout.prices), list(range(len(rows)))
 
     def label(index: int, at: int) -> str:
@@ -50,12 +52,25 @@ def choose(layout: Layout, rows: list[Row], wanted: Sequence[str], currency: str
     selectors = [
         at for at in (*layout.labels, layout.sequence, layout.resolution) if at is not None
     ]
-    for term in wanted:
+    usual = layout.habits.areas.get(config.site.timezone)
+    usuals = [usual] if usual and _matches(usual, [layout.titles[at] for at in columns]) else []
+    chosen = []
+    for term in config.tariff.column or usuals:
         titles = {layout.titles[at]: at for at in (*layout.prices, *layout.others)}
         labels = {value: at for at in selectors for value in values(at)}
+        if term.casefold() in map(str.casefold, layout.time_titles):
+            continue
         found = _matches(term, [*titles, *labels])
+        if not any(_plain(name) == _plain(term) or name in labels for name in found):
+            # Any other column may hold the area, whatever it is called.
+            held = {value: at for at in layout.others for value in values(at)}
+            if same := [value for value in held if _plain(value) == _plain(term)]:
+                found, labels = same, held
+                chosen.append(held[same[0]])
         if not found:
             choices = [*map(_short, (layout.titles[at] for at in columns)), *labels]
+            if (area := _area_column(layout, [rows[index] for index in kept], columns)) is not None:
+                choices += values(area)
             raise InputError(
                 f'nothing in it is called "{term}".{suggestion(term, choices)} '
                 f"Set tariff.column to one of: {_listed(choices or titles)}."
@@ -71,17 +86,48 @@ def choose(layout: Layout, rows: list[Row], wanted: Sequence[str], currency: str
         kept = [index for index in kept if label(index, layout.sequence) == "Sequence 1"]
     for at in layout.labels:
         kept = [index for index in kept if label(index, at).lower() != "intraday"] or kept
+    area = _area_column(layout, [rows[index] for index in kept], columns)
+    for at in (*layout.labels, *([] if area is None else [area])):
         if len(found := values(at)) > 1:
             raise InputError(
                 f'it has prices for each of {len(found)} values of "{layout.titles[at]}". '
                 f"Set tariff.column to one of: {_listed(found)}."
             )
     columns = [at for at in columns if not _SECOND_BEST.search(words(layout.titles[at]))] or columns
-    columns = [at for at in columns if _may_be_in(currency, layout.titles[at])] or columns
+    columns = [
+        at for at in columns if _may_be_in(config.site.currency, layout.titles[at])
+    ] or columns
     price = _only_column(layout, filled(columns), columns)
-    parts = [value for at in selectors if at != layout.resolution for value in values(at)]
+    parts = [
+        value for at in (*selectors, *chosen) if at != layout.resolution for value in values(at)
+    ]
     parts = [part for part in dict.fromkeys(parts) if part != "Sequence 1"]
     return Series(price, kept, ", ".join([layout.titles[price], *parts]))
+
+
+def _area_column(layout: Layout, rows: list[Row], prices: list[int]) -> int | None:
+    """Where most times have several prices, the column that tells most of them apart."""
+    times = layout.times
+    keys = (times.date, times.stamp, times.part, layout.resolution, layout.sequence)
+    stamps = [tuple(cell(row, at) for at in keys) for row in rows[:_SAMPLE_ROWS]]
+
+    def distinct(*columns: int) -> int:
+        pairs = zip(stamps, rows, strict=False)
+        return len({(stamp, *(cell(row, at) for at in columns)) for stamp, row in pairs})
+
+    def fitness(at: int) -> tuple[int, bool]:
+        return distinct(at), not cell(rows[0], at)[:1].isdecimal()
+
+    if distinct(*prices) < 1.5 * distinct():
+        return None
+    # An area comes back at each time, which a volume does not.
+    few = [
+        at
+        for at in layout.others
+        if at not in prices and len({cell(r, at) for r in rows[:_SAMPLE_ROWS]}) * 2 <= len(stamps)
+    ]
+    best = max(few, key=fitness, default=None)
+    return best if best is not None and distinct(best) > distinct() else None
 
 
 def _may_be_in(currency: str, title: str) -> bool:

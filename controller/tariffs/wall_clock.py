@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 from controller.slots import Instant
@@ -58,6 +58,24 @@ def spans(rows: Sequence[Written]) -> list[Span]:
         if length <= shift:
             found.append(Span(start + shift, start + shift + length, index, is_copy=True))
     return sorted(found, key=lambda span: (span.start, span.end))
+
+
+def spans_up_to(rows: Sequence[Written]) -> list[Span]:
+    """For rows whose one time is their end. Each lasts since the one before."""
+    # An end is read by the clock of the moment before it or by that of the moment after it.
+    # The first shows in a time that is skipped, or that stands twice though it is not repeated.
+    tick, counts = timedelta(seconds=1), Counter(row.start for row in rows)
+    by_clock_before = any(
+        (is_skipped(end) and not is_skipped(end - tick))
+        or (count > 1 and is_repeated(end - tick) and not is_repeated(end))
+        for end, count in counts.items()
+    )
+    moved = [Written(row.start - tick * by_clock_before, None) for row in rows]
+    ends = sorted((end + by_clock_before, index) for end, index, _ in _starts(moved))
+    steps = _steps(sorted({-end for end, _ in ends}))
+    if ends and not steps:
+        raise RowError(0, "a single row does not show how long it lasts. Give its start")
+    return [Span(end - steps[-end], end, index) for end, index in ends]
 
 
 def _starts(rows: Sequence[Written]) -> Iterator[tuple[Instant, int, bool]]:

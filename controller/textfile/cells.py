@@ -1,14 +1,21 @@
-"""Times and numbers in a table's cells. What could be read two ways is refused."""
+"""Dates and times in a table's cells. What could be read two ways is refused."""
 
-import math
 import re
+import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from enum import StrEnum
 from functools import lru_cache
 
 from dateutil import parser
+
+from controller.textfile import zones
+from controller.textfile.numbers import decimal_mark as decimal_mark
+from controller.textfile.numbers import duration_s as duration_s
+from controller.textfile.numbers import quantity as quantity
+
+FIRST_YEAR, LAST_YEAR = 1990, 2200
+_MAX_CHARS = 120
 
 
 class DateOrder(StrEnum):
@@ -18,18 +25,32 @@ class DateOrder(StrEnum):
     """Year first, with day and month exchanged wherever the day is 12 or less."""
 
 
-_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:$|[ T,]+(.*))")
-_TIME = re.compile(
-    r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([AP]M)? ?([A-Z]{1,4})? ?([+-][\d:]+)?"
+class YearError(ValueError):
+    pass
+
+
+_BEFORE_A_TIME = r"[ T,_]+(?:(?:-|at|um|klo|kl\.?|à) )?"
+_NUMERIC_DATE = re.compile(
+    rf"(?:[^\W\d]{{2,10}}\.?,? )?(\d{{1,4}})([-/.]) ?(\d{{1,2}})\2 ?(\d{{1,4}})\.?"
+    rf"(?:$|{_BEFORE_A_TIME}(.*))"
 )
-_SPELT_DATE = re.compile(r"([A-Za-z]{3,9}\.? \d{1,2},? \d{4}),? (\d{1,2}:\d\d(?: ?[AP]M)?)")
-_EPOCH = re.compile(r"\d{10}(\.\d+)?|\d{13}")
+_HALF = r"[AaPp]\.? ?[Mm]\b\.?"
+_TIME = re.compile(
+    rf"(\d{{1,2}})(?::(\d\d)(?::(\d\d)(?:[.,]\d+)?)?|(?= ?{_HALF})) ?({_HALF}|Uhr\b|h$)? ?"
+    rf"({zones.AFTER_A_TIME})"
+)
+_OTHER_TIME = re.compile(r"^(\d\d?)[.h](\d\d)(?:\.(\d\d))?(?![\d:])")
+_SPELT = re.compile(rf"(.+?){_BEFORE_A_TIME}(\d\d?(?::\d\d| ?{_HALF}).*?)((?<![+-]) \d{{4}})?")
+_COMPACT = re.compile(r"((?:19|2[01])\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d):?(\d\d):?(\d\d)?(\D.*)?)?")
+_EPOCH = re.compile(r"\d{10}(\.\d+)?|\d{13}(\.0)?")
 _SPREADSHEET_DAYS = re.compile(r"[3-7]\d{4}([.,]\d+)?")
-# Only names that mean one offset wherever they are used.
-_ZONE_HOURS = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
-    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
-}
+# How each month starts in English, and in the other languages of western Europe.
+_MONTHS = (
+    *("jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mei|maj|mag"),
+    *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov"),
+    "dec|dez|dic|des",
+)
+_FILLERS = ("st", "nd", "rd", "th", "er", "of", "de", "den")
 
 
 def numeric_date(cell: str) -> tuple[str, str, str] | None:
@@ -37,8 +58,14 @@ def numeric_date(cell: str) -> tuple[str, str, str] | None:
     return (match[1], match[3], match[4]) if match else None
 
 
+def date_part(cell: str) -> str:
+    """A numeric date without its time. The rows of a long file have few of these."""
+    match = _NUMERIC_DATE.fullmatch(cell)
+    return cell[: match.end(4)] if match else ""
+
+
 def is_time_alone(cell: str) -> bool:
-    return _TIME.fullmatch(cell.upper()) is not None
+    return len(cell) < _MAX_CHARS and _TIME.fullmatch(cell) is not None
 
 
 def date_order(cells: Iterable[str]) -> DateOrder | None:
@@ -53,28 +80,54 @@ def date_order(cells: Iterable[str]) -> DateOrder | None:
 
 
 def moment(cell: str, zone: tzinfo, order: DateOrder, clock: str | None = None) -> datetime:
-    """In the offset that the cell gives, or else in `zone`. `clock` is a time of day kept apart."""
+    """In the zone that the cell gives, or else in `zone`. `clock` is a time of day kept apart."""
+    text = cell if clock is None else f"{cell} {clock}".strip()
     try:
-        day, of_day = _parse(cell, order, zone)
-        of_day = of_day if clock is None else _time_of_day(clock)
-        if of_day is None or not 1990 <= day.year <= 2200:
+        if len(text) > _MAX_CHARS:
             raise ValueError(cell)
+        if clock is None and _EPOCH.fullmatch(cell):
+            found = datetime.fromtimestamp(int(cell[:10]), zone)
+        else:
+            day, of_day = _parse(cell, order, zone)
+            found = _at(day, of_day if clock is None else clock, zone)
+        if not FIRST_YEAR <= found.year <= LAST_YEAR:
+            raise YearError
+    except YearError:
+        problem = f"is out of the range {FIRST_YEAR} to {LAST_YEAR}"
+        raise YearError(f'the year of "{text[:40]}" {problem}') from None
+    except zones.ZoneError:
+        raise
     except (ValueError, OverflowError):
-        text = f"{cell} {clock or ''}".strip()[:40]
-        raise ValueError(f'"{text}" is not a date and time such as 2030-01-07 17:00') from None
-    return datetime.combine(day, of_day, of_day.tzinfo or zone)
+        raise ValueError(f'"{text[:40]}" is not a date and time such as 2030-01-07 17:00') from None
+    return found
 
 
 def any_moment(cell: str) -> datetime | None:
     """Some reading of it, to tell what a column holds. A date alone is its midnight."""
     for order in (DateOrder.DAY_FIRST, DateOrder.MONTH_FIRST):
         for clock in (None, "00:00"):
-            with suppress(ValueError):
+            try:
                 return moment(cell, UTC, order, clock)
+            except (YearError, zones.ZoneError):
+                # Its fault is worth a message, which a column that is passed over does not get.
+                if ":" in cell:
+                    return datetime(FIRST_YEAR, 1, 1, 12, tzinfo=UTC)
+            except ValueError:
+                continue
     return None
 
 
-def _parse(cell: str, order: DateOrder, zone: tzinfo) -> tuple[date, time | None]:
+def has_own_zone(cell: str) -> bool:
+    """Whether it is one instant wherever it is read."""
+    order = date_order([cell]) or DateOrder.DAY_FIRST
+    try:
+        return moment(cell, UTC, order) == moment(cell, timezone(timedelta(hours=1)), order)
+    except ValueError:
+        return False
+
+
+def _parse(cell: str, order: DateOrder, zone: tzinfo) -> tuple[date, str]:
+    """The date, and the text of the time of day."""
     if match := _NUMERIC_DATE.fullmatch(cell):
         first, second, third = int(match[1]), int(match[3]), int(match[4])
         if len(match[1]) == 4:
@@ -84,87 +137,48 @@ def _parse(cell: str, order: DateOrder, zone: tzinfo) -> tuple[date, time | None
         else:
             year = third + 2000 * (len(match[4]) == 2)
             month, day = (first, second) if order is DateOrder.MONTH_FIRST else (second, first)
-        return date(year, month, day), _time_of_day(match[5]) if match[5] else None
-    if match := _SPELT_DATE.fullmatch(cell):
-        # Apart, so that the slow parser runs once a day and not once a row.
-        return _spelt_out(match[1])[0], _time_of_day(match[2])
-    if _SPREADSHEET_DAYS.fullmatch(cell) and cell.isdecimal():
-        return date(1899, 12, 30) + timedelta(days=int(cell)), None
-    if _EPOCH.fullmatch(cell):
-        whole = datetime.fromtimestamp(int(cell[:10]), zone)
-    elif _SPREADSHEET_DAYS.fullmatch(cell):
+        return date(year or 1, month, day), match[5] or ""
+    if _SPREADSHEET_DAYS.fullmatch(cell):
         seconds = round(float(cell.replace(",", ".")) * 86_400)
         whole = datetime(1899, 12, 30, tzinfo=zone) + timedelta(seconds=seconds)
-    elif re.search(r"[A-Za-z]{3}|^\d{8}T", cell) and len(cell) < 64:
-        return _spelt_out(cell)
-    else:
-        raise ValueError(cell)
-    return whole.date(), whole.timetz()
+        return whole.date(), "" if cell.isdecimal() else f"{whole:%T}"
+    if _EPOCH.fullmatch(cell):
+        return datetime.fromtimestamp(int(cell[:10]), zone).date(), ""
+    if match := _COMPACT.fullmatch(cell):
+        of_day = match[4] and f"{match[4]}:{match[5]}:{match[6] or '00'}{match[7] or ''}"
+        return date(int(match[1]), int(match[2]), int(match[3])), of_day or ""
+    if match := _SPELT.fullmatch(cell):
+        # Apart, so that the slow parser runs once a day and not once a row.
+        return _spelt_date(match[1] + (match[3] or "")), match[2]
+    return _spelt_date(cell), ""
 
 
 @lru_cache(maxsize=64)
-def _spelt_out(cell: str) -> tuple[date, time | None]:
-    # dateutil fills in what is missing. Two different fillings show whether anything was.
-    one, other = (
-        parser.parse(cell, default=datetime(2000 + n, n, n, n), tzinfos=_named_zone)  # noqa: DTZ001
-        for n in (1, 3)
-    )
-    if one.date() != other.date():
-        raise ValueError(cell)
-    return one.date(), one.timetz() if one == other else None
-
-
-def _named_zone(name: str | None, offset_s: int | None) -> tzinfo | None:
-    if offset_s is not None:
-        return timezone(timedelta(seconds=offset_s))
-    if name and name not in _ZONE_HOURS:
-        raise ValueError(name)
-    return timezone(timedelta(hours=_ZONE_HOURS[name])) if name else None
-
-
-def _time_of_day(text: str) -> time:
-    match = _TIME.fullmatch(text.upper())
-    if match is None:
+def _spelt_date(text: str) -> date:
+    plain = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
+    names = [name for name in re.findall("[a-z]+", plain) if name not in _FILLERS]
+    numbers = re.findall(r"\d+", plain)
+    # A weekday may come before the month, and "mar" is one in three languages.
+    last = names[-1] if 0 < len(names) <= 2 else ""
+    month = next((n for n, starts in enumerate(_MONTHS) if re.match(starts, last)), None)
+    if month is None or len(numbers) != 2:
         raise ValueError(text)
-    hour, minute, second, half, name, offset = match.groups()
-    hours = int(hour) % 12 + 12 * (half == "PM") if half else int(hour)
-    zone = _named_zone(name, None)
-    if offset and zone in (None, UTC):
-        zone = time.fromisoformat(f"00:00{offset if len(offset) > 2 else '0'.join(offset)}").tzinfo
-    return time(hours, int(minute), int(second or 0), tzinfo=zone)
+    if any(len(number) == 4 and int(number) < FIRST_YEAR for number in numbers):
+        raise YearError
+    return parser.parse(f"{numbers[0]} {_MONTHS[month][:3]} {numbers[1]}").date()
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that some cell shows to be the decimal one, since it cannot group thousands."""
-    shown = {
-        match[1]
-        for cell in cells
-        if (match := re.search(r"([.,])\d+$", cell))
-        and not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{match[1]}\d{{3}})+", cell)
-    }
-    return "," if "," in shown else "." if shown else None
-
-
-def quantity(cell: str, mark: str | None) -> float:
-    plain = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)", "", cell)
-    grouping = "." if mark == "," else ","
-    is_grouped = re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+([.,]\d+)?", plain)
-    if is_grouped and mark:
-        plain = plain.replace(grouping, "")
-    if "," in plain and mark != ",":
-        raise ValueError(f'"{cell[:40]}" could be read two ways; write it with a decimal point')
-    try:
-        value = float(plain.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ValueError(f'"{cell[:40]}" is not a number')
-    return value
-
-
-def duration_s(cell: str, unit_s: float | None, mark: str | None) -> float:
-    if match := re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d))?", cell):
-        return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
-    if unit_s is None:
-        raise ValueError(f'the duration "{cell[:40]}" has no unit in its column\'s name')
-    return quantity(cell, mark) * unit_s
+def _at(day: date, clock: str, zone: tzinfo) -> datetime:
+    match = _TIME.fullmatch(clock) or _TIME.fullmatch(
+        _OTHER_TIME.sub(lambda m: f"{m[1]}:{m[2]}:{m[3] or '00'}", clock)
+    )
+    if match is None:
+        raise ValueError(clock)
+    hour, minute, second = int(match[1]), int(match[2] or 0), int(match[3] or 0)
+    if (half := (match[4] or " ")[0].upper()) in "AP" and hour < 24:
+        hour = hour % 12 + 12 * (half == "P" or hour > 12)
+    if match[5]:
+        zone = zones.of_cell(match[5], zone)
+    if (hour, minute, second) == (24, 0, 0):
+        day, hour = day + timedelta(days=1), 0
+    return datetime.combine(day, time(hour, minute, second), zone)

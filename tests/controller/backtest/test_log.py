@@ -10,6 +10,7 @@ from openpyxl import Workbook
 from controller.backtest.log import read_log
 from controller.errors import InputError
 from controller.textfile.cells import DateOrder
+from controller.textfile.numbers import DecimalMark
 
 HEADER = "arrival,departure,energy_kwh\n"
 CLEAN = HEADER + "2030-01-17T09:00:00+01:00,2030-01-17T17:30:00+01:00,12.5\n"
@@ -26,9 +27,9 @@ ACN_ITEM = {
 
 @pytest.fixture
 def read(tmp_path):
-    def write_and_read(data, mapping=None, order=None):
+    def write_and_read(data, mapping=None, order=None, decimal=None):
         (tmp_path / "log").write_bytes(data if isinstance(data, bytes) else data.encode())
-        return read_log(tmp_path / "log", ZoneInfo("Europe/Berlin"), mapping, order)
+        return read_log(tmp_path / "log", ZoneInfo("Europe/Berlin"), mapping, order, decimal)
 
     return write_and_read
 
@@ -171,3 +172,63 @@ def test_what_a_driver_stated_is_kept_apart_from_what_happened(read):
         (session,) = read(data).sessions
         assert (session.energy_kwh, session.stated_energy_kwh) == (12.5, 40)
         assert session.stated_departure - session.arrival == timedelta(hours=1)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "Start (UTC-3),End,kWh\n2030-01-17 05:00,2030-01-17 13:30,12.5",
+        "Start,End,kWh,Time zone\n2030-01-17 10:00,2030-01-17 18:30,12.5,Europe/Helsinki",
+        "Start,End,kWh,UTC offset\n2030-01-17 10:00,2030-01-17 18:30,12.5,+02:00",
+        "Start,End,kWh,Time zone\n2030-01-17 09:00,2030-01-17 17:30,12.5,CEST",
+        "Start,End,kWh,Time zone\n2030-01-17 08:00Z,2030-01-17 16:30Z,12.5,MST",
+        "Start UTC,End UTC,kWh,tz\n2030-01-17 08:00,2030-01-17 16:30,12.5,Europe/Berlin",
+        "All times are in UTC\nStart,End,kWh\n2030-01-17 08:00,2030-01-17 16:30,12.5",
+        "Start (local),Start (UTC),End (local),End (UTC),kWh\n"
+        "2030-01-17 03:00,2030-01-17 08:00,2030-01-17 11:30,2030-01-17 16:30,12.5",
+        '{"timezone": "UTC", "data": {"sessions": [{"start": "2030-01-17 08:00", '
+        '"end": "2030-01-17 16:30", "energy": {"kwh": 12.5}}]}}',
+    ],
+    ids=range(9),
+)
+def test_what_a_file_says_of_its_zone_is_used(read, data):
+    assert read(data).sessions == read(CLEAN).sessions
+
+
+def test_a_row_whose_zone_is_not_known_is_not_read_as_local(read):
+    log = read("Start,End,kWh,Time zone\n2030-01-17 10:00,2030-01-17 18:30,12.5,120")
+    assert (log.sessions, 'zone "120" is not known' in log.skipped[0][1]) == ([], True)
+
+
+@pytest.mark.parametrize(
+    ("rows", "decimal", "energy_kwh"),
+    [
+        (['Start,End,kWh,Cost', '{},{},"1,250","0,38"'], None, 1.25),
+        (['Start;End;kWh', '{};{};1,250'], None, 1.25),
+        (['Start;End;kWh;Cost', '{};{};1.250;0,38'], None, 1.25),
+        (['Start,End,kWh', '{},{},"1,250"'], DecimalMark.COMMA, 1.25),
+        (['Start,End,Wh', '{},{},"1,250"'], None, 1.25),
+        (['Von;Bis;Anfangszählerstand;Endzählerstand', '{};{};5000,5;5001,75'], None, 1.25),
+        (['Start,End,Energy', ',,[Wh]', '{},{},1250'], None, 1.25),
+        (['Start,End,start_value,stop_value', '{},{},"5,000,250","5,001,500"'], None, 1.25),
+        (['Start,End,meterStart,meterStop', '{},{},100.5,101.75'], None, 1.25),
+    ],
+)  # fmt: skip
+def test_decimal_marks_and_meter_readings(read, rows, decimal, energy_kwh):
+    data = "\n".join(rows).format("2030-01-17 09:00", "2030-01-17 17:30")
+    assert [s.energy_kwh for s in read(data, decimal=decimal).sessions] == [energy_kwh]
+
+
+def test_energy_that_no_charger_could_give_is_questioned(read):
+    assert "over 400 kW" in read(HEADER + "2030-01-17 09:00,2030-01-17 09:01,50").notes[0]
+    assert "very little" in read(CLEAN.replace("_kwh", "_wh")).notes[0]
+    with pytest.raises(InputError, match=r"typical session 12,500 kWh.*energy_wh=energy_kwh"):
+        read(CLEAN.replace("12.5", "12500"))
+    in_wh = read(CLEAN.replace("12.5", "12500"), {"energy_wh": "energy_kwh"})
+    assert in_wh.sessions == read(CLEAN).sessions
+
+
+def test_a_log_that_memory_cannot_hold_is_refused_in_one_line(read, monkeypatch):
+    monkeypatch.setattr("controller.backtest.log._BYTES_A_SESSION", 2**60)
+    with pytest.raises(InputError, match="log: too large for this machine's memory"):
+        read(CLEAN)
