@@ -15,6 +15,7 @@ from controller.backtest import summary
 from controller.backtest.protocol import SWEEPS, Series
 from controller.backtest.replay import named_policy, replay
 from controller.backtest.trials import total_ratio
+from controller.config.backtest import BALANCER
 
 # Told apart without colour vision too.
 _COLOURS = {
@@ -23,8 +24,9 @@ _COLOURS = {
     "pboa": "#56B4E9",
     "ommp": "#CC79A7",
     "tuned": "#009E73",
+    "share": "#555555",
 }
-_LINES = {"opa": "-", "uboa": "--", "pboa": ":", "ommp": "-.", "tuned": "-"}
+_LINES = {"opa": "-", "uboa": "--", "pboa": ":", "ommp": "-.", "tuned": "-", "share": "--"}
 _WIDEST_RATIO = 8
 
 
@@ -76,7 +78,7 @@ def busiest_day(series: Series) -> tuple[str, str]:
     for name, outcome in result.outcomes.items():
         load.step(times, outcome.load_kw[:count], where="post", **_style(name))
         policy = named_policy(name, trial.config)
-        if policy.posts_prices:
+        if policy.posts_prices and name != BALANCER:
             decisions = zip(day.cars, replay(day, policy, trace=True).decisions, strict=True)
             quotes = [(car.first, d.price / car.energy_kwh) for car, d in decisions if d.price]
             price.plot(

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import numpy as np
-
 from controller.backtest.instance import Car, Day, charger_rating, price_file
+from controller.backtest.metering import metered
 from controller.backtest.replay import Decision, Outcome
 from controller.config.charger import ChargerConfig
 from controller.config.model import Config, OcppConfig
@@ -68,13 +67,16 @@ class _Bay:
         return drawn
 
 
-def run_station(day: Day, config: Config, policy: Policy, *, trace: bool = False) -> Outcome:
-    return _Run(day, config, policy).play(trace)
+def run_station(
+    day: Day, config: Config, policy: Policy, *, trace: bool = False, silent: bool = False
+) -> Outcome:
+    """`silent` drivers state no request and answer no quote."""
+    return _Run(day, config, policy, silent).play(trace)
 
 
 class _Run:
-    def __init__(self, day: Day, config: Config, policy: Policy) -> None:
-        self._day, self._policy = day, policy
+    def __init__(self, day: Day, config: Config, policy: Policy, silent: bool) -> None:
+        self._day, self._policy, self._silent = day, policy, silent
         self._bays: dict[str, _Bay] = {}
         minimum_a = next((c.min_current_a for c in config.chargers), 6)
         entries = []
@@ -136,7 +138,8 @@ class _Run:
             departure=math.ceil(departure.timestamp()),
             max_price_per_kwh=value_per_kwh if self._policy.posts_prices else _ANY_PRICE,
         )
-        station.request(self._now, station.connector(bay.name, 1), request)
+        if not self._silent:
+            station.request(self._now, station.connector(bay.name, 1), request)
         self._report(bay, events.Stage.STARTED)
         bay.session = station.connector(bay.name, 1).session
 
@@ -177,23 +180,11 @@ class _Run:
             station.tick(self._now)
 
     def _outcome(self, trace: bool) -> Outcome:
-        day = self._day
-        edges = day.start + np.arange(len(day.energy_price) + 1) * day.slot_s
-        slot_kwh = np.zeros(len(day.energy_price))
-        for start, end, power_kw in self._drawn:
-            slot_kwh += power_kw * np.diff(edges.clip(start, end)) / 3600
-        changes = sorted(c for a, b, kw in self._drawn for c in ((a, kw), (b, -kw)))
-        outcome = Outcome(
-            slot_kwh / day.slot_hours,
-            energy_cost=float(slot_kwh @ day.energy_price),
-            delivered_kwh=float(slot_kwh.sum()),
-            peak_kw=float(np.cumsum([0.0, *(kw for _, kw in changes)]).max()),
-        )
-        outcome.welfare = -outcome.energy_cost
+        received_kwh = [bay.received_kwh for bay in self._bays.values()]
+        outcome = metered(self._day, self._drawn, received_kwh)
         for bay in self._bays.values():
             session, car = bay.session, bay.car
             assert session is not None
-            outcome.welfare += car.value * bay.received_kwh / car.energy_kwh
             outcome.revenue += float(session.billed or 0) * self._policy.posts_prices
             if promise := session.promise:
                 outcome.accepted += 1

@@ -32,6 +32,8 @@ class Outcome:
     delivered_kwh: float = 0.0
     accepted: int = 0
     promises_broken: int = 0
+    filled: int = 0
+    got_nothing: int = 0
     peak_kw: float = 0.0
     decisions: list[Decision] = field(default_factory=list)
 
@@ -81,5 +83,6 @@ def replay(day: Day, policy: Policy, *, trace: bool = False) -> Outcome:
             planned = offer.energy_kwh.tolist() if offer else []
             schedule_kwh = planned + [0.0] * (car.stay_slots - len(planned))
             outcome.decisions.append(Decision(car.session.row, price, accepted, schedule_kwh))
+    outcome.filled, outcome.got_nothing = outcome.accepted, len(day.cars) - outcome.accepted
     outcome.peak_kw = float(outcome.load_kw.max())
     return outcome

@@ -10,6 +10,7 @@ from controller.backtest.instance import default_rate_kw, demand_kw
 from controller.backtest.log import SessionLog
 from controller.backtest.protocol import Experiment, Series
 from controller.backtest.summary import Json
+from controller.config.backtest import BALANCER
 
 # For a report that is not the paper's whole protocol.
 SWEEP_DAYS = 10
@@ -41,6 +42,12 @@ def describe(log: SessionLog, experiment: Experiment, *, all_drawn: bool = False
         facts.append(
             f"{unrated} sessions have no rate and get {rate_kw:g} kW, or what their energy needed."
         )
+    if experiment.method.silent_drivers:
+        defaults = experiment.config.defaults
+        facts.append(
+            f"No driver asks or answers, so each request is {defaults.energy_kwh:g} kWh within "
+            f"{defaults.stay_hours:g} hours, from [defaults]."
+        )
     return facts
 
 
@@ -63,7 +70,8 @@ class Study:
         if sweeps:
             days = experiment.days()
             sample = days[:: max(len(days) // SWEEP_DAYS, 1)][:SWEEP_DAYS]
-            plain = replace(experiment.method, realistic=False, trace=False)
+            policies = tuple(name for name in experiment.method.policies if name != BALANCER)
+            plain = replace(experiment.method, policies=policies, realistic=False, trace=False)
             sessions = [car.session for day in sample for car in day.cars]
             swept = replace(experiment, sessions=sessions, method=plain).sweeps()
         return cls(log, experiment, False, [experiment.as_logged()], swept)

@@ -11,7 +11,10 @@ from controller.backtest.trials import Result, total_ratio
 
 Json = dict[str, Any]
 
-_SUMMED = ("welfare", "revenue", "energy_cost", "delivered_kwh", "accepted", "promises_broken")
+_SUMMED = (
+    *("welfare", "revenue", "energy_cost", "delivered_kwh"),
+    *("accepted", "promises_broken", "filled", "got_nothing"),
+)
 
 
 def totals(results: Sequence[Result]) -> Json:

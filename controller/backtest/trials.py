@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from multiprocessing import get_context
 from typing import TypeVar
 
+from controller.backtest.balancer import run_balancer
 from controller.backtest.instance import Day
 from controller.backtest.realistic import loosened, run_station
 from controller.backtest.replay import Outcome, named_policy, replay
+from controller.config.backtest import BALANCER
 from controller.config.model import Config
 from controller.errors import InputError
 
@@ -27,6 +29,7 @@ class Method:
     with_optimum: bool = True
     realistic: bool = False
     trace: bool = False
+    silent_drivers: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,16 +80,19 @@ def on_all_cores(work: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
         pool.shutdown(cancel_futures=True)
 
 
+def _outcome(trial: Trial, name: str) -> Outcome:
+    day, config, method = trial.day, trial.config, trial.method
+    if name == BALANCER:
+        return run_balancer(day, config, config.site.capacity_kw, trace=method.trace)
+    policy = named_policy(name, config)
+    if method.realistic:
+        return run_station(day, config, policy, trace=method.trace, silent=method.silent_drivers)
+    return replay(day, policy, trace=method.trace)
+
+
 def _run(trial: Trial) -> Result:
     day, config, method = trial.day, trial.config, trial.method
-    outcomes = {}
-    for name in method.policies:
-        policy = named_policy(name, config)
-        outcomes[name] = (
-            run_station(day, config, policy, trace=method.trace)
-            if method.realistic
-            else replay(day, policy, trace=method.trace)
-        )
+    outcomes = {name: _outcome(trial, name) for name in method.policies}
     if not method.with_optimum:
         return Result(outcomes, None, False)
     try:

@@ -8,7 +8,7 @@ import typer
 from controller.cli import log_options
 from controller.cli.log_options import Capacity, Columns, Dates, Decimal, LogFile, Values
 from controller.cli.options import AsJson, ConfigFile, Seed
-from controller.config.backtest import POLICIES, ValueModel
+from controller.config.backtest import BALANCER, POLICIES, ValueModel
 from controller.config.loading import load_config, load_curve
 from controller.errors import InputError
 
@@ -21,13 +21,23 @@ _COLUMNS = {
     "accepted": ("Cars", ","),
     "peak_kw": ("Peak kW", ".1f"),
 }
-_REALISTIC_COLUMNS = {"delivered_kwh": ("kWh", ",.0f"), "promises_broken": ("Broken", ",")}
+_REALISTIC_COLUMNS = {
+    "accepted": ("Promised", ","),
+    "delivered_kwh": ("kWh", ",.0f"),
+    "filled": ("Filled", ","),
+    "got_nothing": ("Nothing", ","),
+    "promises_broken": ("Broken", ","),
+}
+_POLICIES = (*POLICIES, BALANCER)
+Silent = Annotated[
+    bool, typer.Option("--silent-drivers", help="With --realistic: nobody asks or answers.")
+]
 
 
 def backtest(
     log_path: LogFile,
     path: ConfigFile,
-    policy: Annotated[str | None, typer.Option(help=f"Some of {','.join(POLICIES)}.")] = None,
+    policy: Annotated[str | None, typer.Option(help=f"Some of {','.join(_POLICIES)}.")] = None,
     capacity_kw: Capacity = None,
     curve: Annotated[Path | None, typer.Option(help="From `tune`, for the tuned policy.")] = None,
     trace: Annotated[Path | None, typer.Option(help="Write a JSON line a decision.")] = None,
@@ -43,6 +53,7 @@ def backtest(
     dates: Dates = None,
     as_json: AsJson = False,
     decimal: Decimal = None,
+    silent_drivers: Silent = False,
 ) -> None:
     """Replay a session log under several pricing policies."""
     from rich.console import Console
@@ -54,6 +65,7 @@ def backtest(
     conflicts = {
         "--paper takes no --capacity-kw and no --trace": paper and (capacity_kw or trace),
         "--paper and --report need the optimum": (paper or report) and not optimum,
+        "--silent-drivers needs --realistic": silent_drivers and not realistic,
         "--draws is for --paper": draws and not paper,
         "--report needs: pip install '.[backtest]'": report and not find_spec("matplotlib"),
     }
@@ -65,10 +77,13 @@ def backtest(
     if curve:
         config = config.changed("pricing", curve=load_curve(curve))
     method = Method(
-        policies=_policies(policy, has_curve=config.pricing.curve is not None),
+        policies=_policies(
+            policy, has_curve=config.pricing.curve is not None, realistic=realistic, paper=paper
+        ),
         with_optimum=optimum,
         realistic=realistic,
         trace=trace is not None,
+        silent_drivers=silent_drivers,
     )
     log = log_options.load_log(log_path, config, columns, dates, decimal)
     experiment = protocol.Experiment(log.sessions, config, method, values, seed)
@@ -97,12 +112,17 @@ def backtest(
         print("\n".join(_table(level, _COLUMNS | (_REALISTIC_COLUMNS if realistic else {}))))
 
 
-def _policies(text: str | None, *, has_curve: bool) -> tuple[str, ...]:
+def _policies(
+    text: str | None, *, has_curve: bool, realistic: bool, paper: bool
+) -> tuple[str, ...]:
     if text is None:
-        return tuple(name for name in POLICIES if has_curve or name != "tuned")
+        usable = {"tuned": has_curve, BALANCER: realistic and not paper}
+        return tuple(name for name in _POLICIES if usable.get(name, True))
     names = tuple(dict.fromkeys(name.strip().lower() for name in text.split(",")))
-    if unknown := [name for name in names if name not in POLICIES]:
-        raise InputError(f'--policy: "{unknown[0]}" is not one of {", ".join(POLICIES)}.')
+    if unknown := [name for name in names if name not in _POLICIES]:
+        raise InputError(f'--policy: "{unknown[0]}" is not one of {", ".join(_POLICIES)}.')
+    if BALANCER in names and not realistic:
+        raise InputError(f"--policy {BALANCER} needs --realistic.")
     if "tuned" in names and not has_curve:
         raise InputError("--policy tuned needs a curve. Run `chargequote tune`, and give --curve.")
     return names

@@ -3,6 +3,8 @@
 from enum import StrEnum, auto
 
 POLICIES = ("opa", "uboa", "pboa", "ommp", "tuned")
+BALANCER = "share"
+"""A policy too, but the paper's model has no place for it."""
 ROLES = (
     *("arrival", "departure", "duration", "energy_kwh", "energy_wh", "max_rate_kw", "value"),
     *("stated_energy_kwh", "stated_departure"),

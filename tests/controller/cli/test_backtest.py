@@ -98,6 +98,7 @@ def test_a_site_can_tune_on_its_own_export_and_run_the_curve(tmp_path, site):
     [
         (["backtest", "--policy", "tuned"], "needs a curve"),
         (["backtest", "--policy", "best"], "is not one of opa"),
+        (["backtest", "--policy", "share"], "needs --realistic"),
         (["backtest", "--capacity-kw", "nan"], "--capacity-kw"),
         (["backtest", "--column", "colour=red"], "is not ROLE=TITLE"),
         (["backtest", "--report", "{log}"], "is an input"),
