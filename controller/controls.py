@@ -6,9 +6,8 @@ from typing import Protocol
 
 from controller.errors import CommandError, StoreError
 from controller.slots import Instant
-from controller.station.effects import Effects, Order
-from controller.station.session import Session
-from controller.station.station import Station
+from controller.station import Effects, Order, Station
+from controller.station.records import SessionRecord
 from ocpp_adapter.commands import Outcome
 
 _REPLAN_WAITS, _REPLAN_WAIT_S = 500, 0.02
@@ -24,8 +23,8 @@ class Settings(Protocol):
 
 
 class Records(Settings, Protocol):
-    def by_owner(self, owner: str, /) -> Sequence[Session]: ...
-    def recent(self, count: int, /) -> Sequence[Session]: ...
+    def by_owner(self, owner: str, /) -> Sequence[SessionRecord]: ...
+    def recent(self, count: int, /) -> Sequence[SessionRecord]: ...
 
 
 class Controls(Protocol):

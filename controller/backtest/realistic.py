@@ -10,11 +10,9 @@ from controller.backtest.replay import Decision, Outcome
 from controller.config.charger import ChargerConfig
 from controller.config.model import Config, OcppConfig
 from controller.policy import Policy
-from controller.station.effects import Snapshot
-from controller.station.schedule import IDLE, Schedule
-from controller.station.session import Request, Session
-from controller.station.shortfalls import SHORTFALL_KWH
-from controller.station.station import Station
+from controller.station import SHORTFALL_KWH, Station
+from controller.station.records import IDLE, NoHistory, Request, Schedule, Snapshot
+from controller.station.views import SessionView
 from ocpp_adapter import commands, events
 
 READING_EVERY_S = 300
@@ -35,14 +33,6 @@ def loosened(day: Day, config: Config) -> Day:
     return replace(day, cars=[outer(car) for car in day.cars])
 
 
-class _NoHistory:
-    def by_transaction(self, charger: str, transaction: str) -> None:
-        return None
-
-    def by_key(self, charger: str, key: str) -> None:
-        return None
-
-
 @dataclass
 class _Bay:
     """A charger that obeys at once, and a car that is full once it has what the log recorded."""
@@ -50,7 +40,7 @@ class _Bay:
     car: Car
     name: str
     kw_per_a: float
-    session: Session | None = None
+    session: SessionView | None = None
     limit: Schedule = IDLE
     received_kwh: float = 0.0
 
@@ -98,7 +88,7 @@ class _Run:
         }
         self._now = day.start
         self._station = Station(
-            config.model_copy(update=open_site), policy, _NoHistory(), Snapshot(), day.start
+            config.model_copy(update=open_site), policy, NoHistory(), Snapshot(), day.start
         )
         self._station.load_prices(day.start, price_file(config).rows)
         self._drawn: list[tuple[float, float, float]] = []
@@ -195,12 +185,13 @@ class _Run:
                 outcome.decisions.append(self._decision(bay, session))
         return outcome
 
-    def _decision(self, bay: _Bay, session: Session) -> Decision:
+    def _decision(self, bay: _Bay, session: SessionView) -> Decision:
         row = bay.car.session.row
-        if not session.quotes:
+        quotes = session.record.quotes
+        if not quotes:
             return Decision(row, None, False, [])
-        quote = session.quotes[-1]
-        edges = self._station.site.grid.edges(session.started_at, quote.request.departure)
+        quote = quotes[-1]
+        edges = self._station.view.grid.edges(session.started_at, quote.request.departure)
         slot_kwh = [quote.schedule.amp_hours(a, b) * bay.kw_per_a for a, b in pairwise(edges)]
         price = float(quote.price) * self._policy.posts_prices
         return Decision(row, price, session.promise is not None, slot_kwh)

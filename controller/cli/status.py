@@ -38,21 +38,17 @@ def _live(config: Config) -> Json:
     return {"live": True, "note": None, "health": health} | {key: state[key] for key in shown}
 
 
-class _NoHistory:
-    def by_transaction(self, charger: str, transaction: str) -> None: ...
-    def by_key(self, charger: str, key: str) -> None: ...
-
-
 def _stored(config: Config, note: str) -> Json:
     """The station as a restart would find it. What only a charger can say is null."""
     from controller.policy import site_policy
-    from controller.station.station import Station
+    from controller.station import Station
+    from controller.station.records import NoHistory
     from controller.store import stored_site
     from controller.web.views import connector_view
 
     snapshot = stored_site(config.site.state_dir)
     now = snapshot.time or time.time()
-    site = Station(config, site_policy(config), _NoHistory(), snapshot, now).site
+    site = Station(config, site_policy(config), NoHistory(), snapshot, now).view
     unknown = dict.fromkeys(("online", "status", "power_kw"))
     return {
         "live": False,

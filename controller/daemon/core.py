@@ -7,8 +7,8 @@ from controller.config.model import Config
 from controller.daemon.timekeeper import Timekeeper
 from controller.errors import StoreError
 from controller.policy import site_policy
-from controller.station.effects import Effects, Order, Snapshot
-from controller.station.station import Station
+from controller.station import Effects, Order, Station
+from controller.station.records import Snapshot
 from controller.store import Store
 from ocpp_adapter.commands import Outcome
 from ocpp_adapter.events import Answer, Event, NotStoredError, Stage, TransactionReport
@@ -30,12 +30,12 @@ class Core:
         if jump_s := self.time.follow(has_older_promises=has_older_promises):
             self.station.clock_jumped(self.time.now(), jump_s)
         message = "the system clock is behind the stored state; time runs on from that"
-        self.station.site.alarm("clock_behind", message if self.time.is_behind else None)
+        self.station.alarm("clock_behind", message if self.time.is_behind else None)
         self.station.tick(self.time.now())
         self.commit()
 
     def handle(self, charger: str, event: Event) -> Answer:
-        if charger not in self.station.site.chargers:
+        if charger not in self.station.view.chargers:
             return Answer(accepted=False)  # It has just left the configuration.
         try:
             answer = self.station.handle(self.time.now(), charger, event)

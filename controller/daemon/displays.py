@@ -15,10 +15,9 @@ import structlog
 
 from controller import money
 from controller.slots import Instant
-from controller.station.connector import Charger, Connector
-from controller.station.effects import Effects
-from controller.station.session import Quote, Session
-from controller.station.site import Site
+from controller.station import Effects
+from controller.station.records import Quote
+from controller.station.views import ChargerView, ConnectorView, SessionView, SiteView
 from ocpp_adapter.commands import Outcome
 from ocpp_adapter.display import Display, DisplayCommand, ShowQuote, ShowRunningCost, ShowTotal
 from ocpp_adapter.server import CentralSystem
@@ -43,7 +42,7 @@ log = structlog.get_logger()
 class _Shown:
     """What a connector's display has been given of one session."""
 
-    session: Session
+    session: SessionView
     text: str | None = None
     cost: tuple[float, float] | None = None
     """So far, and for each further kWh."""
@@ -68,7 +67,7 @@ class _Screen:
 class Displays:
     def __init__(
         self,
-        site: Site,
+        site: SiteView,
         server: CentralSystem,
         spawn: Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]],
     ) -> None:
@@ -76,7 +75,7 @@ class Displays:
         self._server = server
         self._spawn = spawn
         self._screens: dict[str, _Screen] = {}
-        self._changed: list[Connector] = []
+        self._changed: list[ConnectorView] = []
         self._due: dict[str, None] = {}
         self._busy: dict[str, asyncio.Task[None]] = {}
 
@@ -89,7 +88,8 @@ class Displays:
     def tick(self) -> None:
         changed, self._changed = self._changed, []
         for connector in changed:
-            self._note(connector.charger)
+            if charger := self._site.chargers.get(connector.config.id):
+                self._note(charger)
         self._busy = {name: task for name, task in self._busy.items() if not task.done()}
         steps = 0
         for name in list(self._due):
@@ -102,7 +102,7 @@ class Displays:
                 if steps == STEPS_A_TICK:
                     break
 
-    def _note(self, charger: Charger) -> None:
+    def _note(self, charger: ChargerView) -> None:
         name = charger.config.id
         screen = self._screens.get(name) or self._screens.setdefault(name, _Screen())
         if screen.outage is not charger.outage:
@@ -113,14 +113,12 @@ class Displays:
         if screen.display is not _NO_DISPLAY:
             self._due[name] = None
 
-    def _may_step(self, charger: Charger) -> bool:
+    def _may_step(self, charger: ChargerView) -> bool:
         # `abs`, since the clock may be set back.
         rested = abs(self._site.now - self._screens[charger.config.id].stepped_at) >= STEP_EVERY_S
-        if not rested or not charger.ready or charger.preparing:
-            return False
-        return not any(connector.writing for connector in charger.connectors)
+        return rested and charger.is_at_leisure
 
-    def _step(self, charger: Charger, screen: _Screen) -> bool:
+    def _step(self, charger: ChargerView, screen: _Screen) -> bool:
         """Start what the charger is to be sent next. False if there is nothing."""
         name, display = charger.config.id, screen.display
         if display is None:
@@ -141,24 +139,27 @@ class Displays:
         self._due[name] = None
         return True
 
-    def _follow(self, screen: _Screen, connector: Connector) -> _Shown | None:
+    def _follow(self, screen: _Screen, connector: ConnectorView) -> _Shown | None:
         """The connector's session, or else the one that it had last."""
         shown = screen.shown.get(connector.number)
-        if connector.session and (shown is None or shown.session is not connector.session):
+        if connector.session and (shown is None or shown.session != connector.session):
             shown = screen.shown[connector.number] = _Shown(connector.session)
         return shown
 
-    def _news(self, display: Display, connector: Connector, shown: _Shown) -> list[DisplayCommand]:
+    def _news(
+        self, display: Display, connector: ConnectorView, shown: _Shown
+    ) -> list[DisplayCommand]:
         site, session, number = self._site, shown.session, connector.number
         currency, transaction = site.config.site.currency, session.transaction
         news: list[DisplayCommand] = []
         if session.ended_at is not None:
             until = session.ended_at + TOTAL_SHOWN_S
-            text = f"Total: {session.billed} {currency} for {_kwh(session.meter.delivered_kwh)}"
+            text = f"Total: {session.billed} {currency} for {_kwh(session.delivered_kwh)}"
             if display.messages and text != shown.text and site.now < until:
                 cost = float(session.billed or 0)
                 # A text that goes by tag would land on the tag's running session.
-                is_charging = any(s.tag == session.tag for s in connector.charger.sessions)
+                beside = site.chargers[connector.config.id].connectors
+                is_charging = any(c.session and c.session.tag == session.tag for c in beside)
                 news.append(
                     ShowTotal(
                         connector=number,
@@ -226,8 +227,10 @@ def _count(name: str, screen: _Screen, kind: str, outcome: Outcome) -> None:
             log.warning("display call keeps failing, so it is given up", charger=name, call=kind)
 
 
-def _running_cost(connector: Connector, session: Session, promise: Quote) -> ShowRunningCost:
-    meter, promised_kwh = session.meter, promise.request.energy_kwh
+def _running_cost(
+    connector: ConnectorView, session: SessionView, promise: Quote
+) -> ShowRunningCost:
+    meter, promised_kwh = session.record.meter, promise.request.energy_kwh
     # Rounded down, so that counting on from here does not pass the price.
     rate = math.floor(round(float(promise.price) / promised_kwh * 1e4, 6)) / 1e4
     return ShowRunningCost(
@@ -239,7 +242,7 @@ def _running_cost(connector: Connector, session: Session, promise: Quote) -> Sho
     )
 
 
-def _quote_text(site: Site, session: Session) -> str | None:
+def _quote_text(site: SiteView, session: SessionView) -> str | None:
     quote = session.offer or session.promise
     if quote is None:
         return _NO_OFFER.get(session.state)

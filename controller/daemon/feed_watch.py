@@ -125,7 +125,7 @@ class FeedWatch:
     def _set_alarm(self, message: str | None) -> None:
         if message != self._alarm:
             self._alarm = message
-            self._host.station.site.alarm("price_feed", message)
+            self._host.station.alarm("price_feed", message)
             self._host.commit()
 
     def _note_rows(self) -> None:

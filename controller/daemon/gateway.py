@@ -21,7 +21,7 @@ from controller.errors import ChargequoteError, InputError
 from controller.mqtt.bridge import Bridge
 from controller.policy import site_policy
 from controller.slots import Instant
-from controller.station.effects import Effects, Json, Order
+from controller.station import Effects, Json, Order
 from controller.store import Store
 from ocpp_adapter import tls
 from ocpp_adapter.admission import KnownCharger
@@ -46,7 +46,7 @@ class Gateway:
         self.server = CentralSystem(
             _known_chargers(config), self.core.handle, self.core.time, config.ocpp.heartbeat_s
         )
-        self.displays = Displays(self.station.site, self.server, self.spawn)
+        self.displays = Displays(self.station.view, self.server, self.spawn)
         self.observers.append(self.displays.notify)
         self.tickers.append(self.displays.tick)
         self.pages: Pages | None = None
@@ -79,7 +79,7 @@ class Gateway:
 
     def reload(self, config: Config) -> None:
         """Raises InputError, with nothing changed, for a file that it cannot take up."""
-        require_no_restart(self.station.site.config, config)
+        require_no_restart(self.station.view.config, config)
         require_modbus(config)
         context = server_tls(config.ocpp)
         self.station.reconfigure(self.now(), config, site_policy(config))

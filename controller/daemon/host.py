@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from controller.controls import Settings
 from controller.slots import Instant
-from controller.station.station import Station
+from controller.station import Station
 
 
 class Host(Protocol):

@@ -14,7 +14,7 @@ from controller.daemon.host import Host
 from controller.modbus.bus import Bus, ModbusError, require_library
 from controller.modbus.meter import Meter, Reading
 from controller.mqtt.client import cancel_all, race
-from controller.station.effects import Effects
+from controller.station import Effects
 
 _COMPLAIN_EVERY_S = 600
 
@@ -36,7 +36,7 @@ class Polling:
 
     def notify(self, effects: Effects) -> None:
         if effects.reconfigured:
-            before, self._config = self._config, self._host.station.site.config
+            before, self._config = self._config, self._host.station.view.config
             if before.building.modbus_devices != self._config.building.modbus_devices:
                 self._changed.set()
 

@@ -35,7 +35,7 @@ class PriceWatch:
         self._host = host
         self._reading: asyncio.Task[None] | None = None
         self._checked: object = None
-        config = host.station.site.config
+        config = host.station.view.config
         self._seen = file_version(config)
         self._last = self._good = _read(config, self._seen)
         self._read_at = host.now()
@@ -45,7 +45,7 @@ class PriceWatch:
         self._take(self._last)
 
     def tick(self) -> None:
-        config = self._host.station.site.config
+        config = self._host.station.view.config
         seen, self._seen = self._seen, file_version(config)
         retries = self._last.problem and abs(self._host.now() - self._read_at) >= RETRY_S
         # A file that has changed since the last tick may still be being written.
@@ -69,7 +69,7 @@ class PriceWatch:
             reading = await asyncio.to_thread(_read, config, version)
         finally:
             self._reading = None
-        if version == file_version(self._host.station.site.config):
+        if version == file_version(self._host.station.view.config):
             self._take(reading)
 
     def _take(self, reading: _Reading) -> None:
@@ -78,11 +78,11 @@ class PriceWatch:
             problem = f"{reading.version.path}: it stops in the middle of a line. Write it again."
             reading = _Reading(reading.version, file, problem=problem)
         if reading.problem != self._last.problem:
-            host.station.site.alarm("price_file", None)
+            host.station.alarm("price_file", None)
         self._last, self._read_at = reading, host.now()
         if reading.problem:
             kept = "The last good prices stay" if self._good.file.rows else "The periods apply"
-            host.station.site.alarm("price_file", f"{reading.problem} {kept} until then.")
+            host.station.alarm("price_file", f"{reading.problem} {kept} until then.")
         elif file.rows or self._good.file.rows:
             self._good = reading
             self._load()
@@ -110,17 +110,17 @@ class PriceWatch:
         return new.file.rows[-1].end < old.file.rows[-1].end
 
     def _look_ahead(self) -> None:
-        site = self._host.station.site
-        tariff, slot = site.tariff, site.grid.index(site.now)
-        is_dynamic = bool(site.config.tariff.file or tariff.pushed or self._feed.rows)
+        site = self._host.station.view
+        slot = site.grid.index(site.now)
+        is_dynamic = bool(site.config.tariff.file or site.pushed_prices or self._feed.rows)
         # Unchanged sequences are the same objects, which tuples compare at once.
-        if self._checked == (state := (slot, is_dynamic, tariff.loaded, tariff.pushed)):
+        if self._checked == (state := (slot, is_dynamic, site.loaded_prices, site.pushed_prices)):
             return
         self._checked = state
         until = site.grid.start(slot) + min(LOOKAHEAD_S, site.max_stay_s)
-        gaps = tariff.gaps(site.now, until) if is_dynamic else []
+        gaps = site.price_gaps(until) if is_dynamic else []
         was_raised = ("price_gap", None, None) in site.alarms
-        site.alarm("price_gap", gap_warning(gaps, site.config.site.zone))
+        self._host.station.alarm("price_gap", gap_warning(gaps, site.config.site.zone))
         if was_raised != bool(gaps):
             self._host.commit()
 

@@ -44,7 +44,7 @@ async def _control_loop(gateway: Gateway) -> None:
     while True:
         gateway.tick()
         _report_damage(gateway)
-        retention.step(gateway.station.site.config.site.retention_days)
+        retention.step(gateway.station.view.config.site.retention_days)
         # From the control loop itself, so that a stuck loop is restarted.
         if watchdog_s:
             systemd.feed_watchdog()
@@ -64,10 +64,9 @@ async def _reload_on(hangup: asyncio.Event, gateway: Gateway, path: Path) -> Non
         hangup.clear()
         systemd.notify_reloading()
         problem = await _reload(gateway, path)
-        site = gateway.station.site
         # Only a change of an alarm is announced, and the cause may be another than last time.
-        site.alarm("configuration", None)
-        site.alarm("configuration", problem)
+        gateway.station.alarm("configuration", None)
+        gateway.station.alarm("configuration", problem)
         gateway.commit()
         systemd.notify_reloaded(problem)
 
@@ -105,5 +104,5 @@ def _load(path: Path) -> Config:
 
 def _report_damage(gateway: Gateway) -> None:
     """An idle site would otherwise learn of it only when the next car has to be refused."""
-    if gateway.station.site.storage_works and gateway.store.connection.damage:
+    if gateway.station.view.storage_works and gateway.store.connection.damage:
         gateway.core.commit(everything=True)

@@ -7,8 +7,8 @@ from pydantic import SecretStr
 from controller.demo.installation import charger_spec
 from controller.demo.pace import Pace
 from controller.demo.scenario import Scenario
-from controller.station.session import Quote
-from controller.station.station import Station
+from controller.station import Station
+from controller.station.records import Quote
 from hardware_sim.car import Car, Visit
 from hardware_sim.charger import SimCharger
 from hardware_sim.habits import Habits

@@ -17,17 +17,17 @@ from controller.controls import Controls
 from controller.errors import InputError
 from controller.mqtt.catalogue import Catalogue
 from controller.mqtt.client import cancel_all, client_tls, race
+from controller.mqtt.connection import BrokerConnection
 from controller.mqtt.grid import GridInputs
 from controller.mqtt.inbox import Inbox
-from controller.mqtt.line import Line
 from controller.mqtt.link import Incoming, Link, Outgoing
 from controller.mqtt.publisher import MAX_WAITING, Publisher
 from controller.mqtt.readback import ReadBack
 from controller.mqtt.topics import Topics, place_of
-from controller.station.effects import Effects, Json
+from controller.station import Effects, Json
 
 _GOODBYE_S = 2
-_GRID_LINE_S = 5
+_GRID_CONNECTS_S = 5
 
 log = structlog.get_logger()
 
@@ -44,7 +44,7 @@ class Bridge:
         """Every command that is published from now on will be heard."""
         self._config, self._tls = config, client_tls(config)
         self._station = station = controls.station
-        self._site_id = station.site.config.site.id
+        self._site_id = station.view.config.site.id
         self._topics = topics = Topics(self._site_id)
         self._publisher: Publisher = Publisher(
             station, topics, unpublished, lambda events: self._readback.note_sent(events)
@@ -56,26 +56,28 @@ class Bridge:
         self._catalogue = Catalogue(station, topics, controls.store)
         self._inbox = Inbox(controls, topics, self._publisher)
         self._grid = GridInputs(controls, topics, self._publisher)
-        self._main_line = Line(self._main_link, self._converse, self._note_lines)
-        self._grid_line = self._main_line
+        self._main = BrokerConnection(self._main_link, self._converse, self._note_connections)
+        self._for_grid = self._main
         if config.grid_connection:
-            self._grid_line = Line(self._grid_link, self._listen_to_grid, self._note_lines)
-        self._meter_terms = _meter_terms(station.site.config)
+            self._for_grid = BrokerConnection(
+                self._grid_link, self._listen_to_grid, self._note_connections
+            )
+        self._meter_terms = _meter_terms(station.view.config)
 
     def notify(self, effects: Effects) -> None:
         if effects.reconfigured:
-            self._reconfigure(self._station.site.config)
+            self._reconfigure(self._station.view.config)
         self._publisher.notify(effects)
 
     async def run(self) -> None:
-        lines = (line.run() for line in {self._main_line, self._grid_line})
-        await race(*lines, self._inbox.run(), self._grid.run())
+        connections = (each.run() for each in {self._main, self._for_grid})
+        await race(*connections, self._inbox.run(), self._grid.run())
 
     async def stop(self, running: asyncio.Task[None]) -> None:
         """Publish what is left and say offline, since a clean disconnect sends no will."""
-        self._main_line.is_wanted = False
+        self._main.is_wanted = False
         self._publisher.finish()
-        if self._main_line.is_up.is_set():
+        if self._main.is_up.is_set():
             await asyncio.wait([running], timeout=_GOODBYE_S)
         await cancel_all({running})
 
@@ -89,14 +91,14 @@ class Bridge:
         except InputError as error:
             log.error("the broker's earlier settings stay in use", error=str(error))
         if self._config.login != before.login:
-            self._main_line.redial()
-            self._grid_line.redial()
+            self._main.redial()
+            self._for_grid.redial()
         elif self._meter_terms != _meter_terms(config):
-            self._grid_line.redial()
+            self._for_grid.redial()
         self._meter_terms = _meter_terms(config)
 
-    def _note_lines(self) -> None:
-        if self._main_line.is_up.is_set() and self._grid_line.is_up.is_set():
+    def _note_connections(self) -> None:
+        if self._main.is_up.is_set() and self._for_grid.is_up.is_set():
             self.connected.set()
         else:
             self.connected.clear()
@@ -110,13 +112,13 @@ class Bridge:
         return Link(self._config, self._tls, f"chargequotegrid-{self._site_id}", self._grid.take)
 
     def _alarm(self, message: str | None) -> None:
-        self._station.site.alarm("broker_drops", message)
+        self._station.alarm("broker_drops", message)
         self._commit()
 
     def _take(self, message: Incoming) -> None:
         self._readback.take(message)
         if self._grid.owns(message.topic):
-            if self._grid_line is self._main_line:
+            if self._for_grid is self._main:
                 self._grid.take(message)
         elif self._topics.is_command(message.topic):
             self._inbox.take(message)
@@ -125,14 +127,14 @@ class Bridge:
 
     async def _converse(self, link: Link) -> None:
         await link.follow(self._topics.command_filters, qos=1)
-        if self._grid_line is self._main_line:
+        if self._for_grid is self._main:
             await self._grid.subscribe(link, with_commands=False)
         else:
             # Whoever sees "online" may send a limit at once.
             with suppress(TimeoutError):
-                async with asyncio.timeout(_GRID_LINE_S):
-                    await self._grid_line.wait_up()
-        places = map(place_of, self._station.site.connectors[:1])
+                async with asyncio.timeout(_GRID_CONNECTS_S):
+                    await self._for_grid.wait_up()
+        places = map(place_of, self._station.view.connectors[:1])
         await self._readback.listen(link, [self._topics.connector(*p, "state") for p in places])
         await link.send([Outgoing(self._topics["status"], "online", retain=True)])
         log.info("broker connected", host=self._config.host, port=self._config.port)
@@ -140,12 +142,12 @@ class Bridge:
         publisher.start_over()
         loops = (publisher.publish_news, publisher.publish_readings, publisher.publish_site)
         others = (self._catalogue.run, self._readback.run)
-        await self._main_line.hold(link, *(loop(link) for loop in (*loops, *others)))
+        await self._main.hold(link, *(loop(link) for loop in (*loops, *others)))
         await link.send([Outgoing(self._topics["status"], "offline", retain=True)])
 
     async def _listen_to_grid(self, link: Link) -> None:
         await self._grid.subscribe(link, with_commands=True)
-        await self._grid_line.hold(link)
+        await self._for_grid.hold(link)
 
 
 def _meter_terms(config: Config) -> object:

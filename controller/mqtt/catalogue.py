@@ -15,7 +15,7 @@ from controller.errors import StoreError
 from controller.mqtt.discovery import BIRTH, Discovery
 from controller.mqtt.link import Incoming, Link, Outgoing, batches
 from controller.mqtt.topics import Place, Topics, place_of
-from controller.station.station import Station
+from controller.station import Station
 
 # MQTT does not mark the end of the retained messages that a subscription brings.
 QUIET_S = 0.3
@@ -62,11 +62,11 @@ class Catalogue:
 
     @property
     def _prefix(self) -> str | None:
-        mqtt = self._station.site.config.mqtt
+        mqtt = self._station.view.config.mqtt
         return mqtt.discovery_prefix if mqtt and mqtt.home_assistant else None
 
     def _discovery(self, prefix: str | None) -> Discovery | None:
-        site = self._station.site.config.site
+        site = self._station.view.config.site
         return Discovery(prefix, site.id, site.currency) if prefix else None
 
     async def _survey(self, link: Link) -> None:
@@ -82,7 +82,7 @@ class Catalogue:
         await link.unsubscribe(self._own_filters)
 
     async def _update(self, link: Link) -> None:
-        prefix, places = self._prefix, list(map(place_of, self._station.site.connectors))
+        prefix, places = self._prefix, list(map(place_of, self._station.view.connectors))
         discovery = self._discovery(prefix)
         await self._follow_births(link, discovery.birth_topic if discovery else None)
         wanted = await self._all_topics(discovery, places)

@@ -9,11 +9,9 @@ from controller.controls import Controls, relay
 from controller.errors import CommandError
 from controller.mqtt import payloads
 from controller.mqtt.topics import CommandTopic
-from controller.station import views
-from controller.station.connector import Connector
-from controller.station.effects import Json, Order
-from controller.station.session import Refusal
-from controller.station.station import Station
+from controller.station import Json, Order, Station
+from controller.station.records import Refusal
+from controller.station.views import ConnectorView
 from controller.tariffs import PriceRow
 
 _NOT_STORED = "the gateway cannot write to its disk, so this is not confirmed"
@@ -107,14 +105,14 @@ def _success(details: Json) -> Json:
     return {"ok": True, "error": None} | details
 
 
-def _committed(controls: Controls, connector: Connector) -> Json:
+def _committed(controls: Controls, connector: ConnectorView) -> Json:
     if not controls.commit():
         raise CommandError(_NOT_STORED)
-    return _success({"session": views.connector_view(controls.station.site, connector)["session"]})
+    return _success({"session": connector.as_json()["session"]})
 
 
 def _refused(station: Station, refusal: Refusal) -> Json:
-    details = views.refusal_view(station.site, refusal)
+    details = refusal.as_json(station.view.iso)
     return failure(details.pop("message")) | details
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller.mqtt.link import Outgoing
 from controller.mqtt.topics import Place, Topics
-from controller.station.effects import Json
+from controller.station import Json
 from ocpp_adapter.events import Status
 
 BIRTH = b"online"

@@ -13,7 +13,7 @@ from controller.mqtt.link import Incoming, Link
 from controller.mqtt.meter import GridReading, Meter
 from controller.mqtt.publisher import MAX_WAITING, Publisher
 from controller.mqtt.topics import CommandTopic, Topics
-from controller.station.effects import Json
+from controller.station import Json
 
 # A meter that floods us gets this share of the time, and its newest reading counts.
 _METER_SHARE = 0.2
@@ -38,7 +38,7 @@ class GridInputs:
         return is_command or bool(self._meter and topic in self._meter.topics)
 
     async def subscribe(self, link: Link, *, with_commands: bool) -> None:
-        building = self._controls.station.site.config.building
+        building = self._controls.station.view.config.building
         # Afresh, since changes may have been missed while there was no connection.
         self._meter = Meter(building.meter, building.meter_timeout_s) if building.meter else None
         # At QoS 0, readings take no place in the broker's window that a limit might need.

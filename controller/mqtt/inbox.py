@@ -10,7 +10,7 @@ from controller.mqtt.client import cancel_all
 from controller.mqtt.link import Incoming
 from controller.mqtt.publisher import Publisher
 from controller.mqtt.topics import CommandTopic, Topics
-from controller.station.effects import Json
+from controller.station import Json
 
 COMMANDS_A_SECOND, COMMAND_BURST = 50, 500
 

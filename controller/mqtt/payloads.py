@@ -20,8 +20,8 @@ from controller.config.model import EnergyKwh, PriceLimit
 from controller.config.values import MAX_GRID_A, MAX_GRID_KW, Number, Positive, Price, suggestion
 from controller.errors import CommandError
 from controller.mqtt.topics import CommandTopic
-from controller.station.effects import Json
-from controller.station.session import Request
+from controller.station import Json
+from controller.station.records import Request
 from controller.tariffs import PriceRow
 from ocpp_adapter.commands import MAX_TAG_LENGTH
 

@@ -12,11 +12,8 @@ from itertools import islice
 
 from controller.mqtt.link import BATCH, Link, Outgoing, batches
 from controller.mqtt.topics import Place, Topics, place_of
-from controller.station import views
-from controller.station.connector import Connector
-from controller.station.effects import Effects, Json
-from controller.station.site import Site
-from controller.station.station import Station
+from controller.station import Effects, Json, Station
+from controller.station.views import ConnectorView, SiteView
 
 MAX_WAITING = 5000
 # With room for the way to the broker, since `utilization` is due within a second.
@@ -37,21 +34,21 @@ class Publisher:
         # Apart, so that the answers to a flood cannot crowd out the answer to a limit.
         self._grid_replies: deque[Json] = deque(maxlen=MAX_WAITING)
         self._replies: deque[Json] = deque(maxlen=MAX_WAITING)
-        self._outlines: dict[Connector, object] = {}
-        self._changed: dict[Connector, None] = {}
-        self._metered: dict[Connector, None] = {}
+        self._outlines: dict[ConnectorView, object] = {}
+        self._changed: dict[ConnectorView, None] = {}
+        self._metered: dict[ConnectorView, None] = {}
         self._ended: dict[Place, Json] = {}
         self._retained: dict[str, int] = {}
         """The hash of what the broker holds, by topic."""
-        self._slot = self._site.ledger.first_slot
+        self._slot = self._site.slot
         self._news, self._readings = asyncio.Event(), asyncio.Event()
         self._site_news = asyncio.Event()
         self._utilization: Json = {}
         self._is_finishing = False
 
     @property
-    def _site(self) -> Site:
-        return self._station.site
+    def _site(self) -> SiteView:
+        return self._station.view
 
     def notify(self, effects: Effects) -> None:
         site = self._site
@@ -68,12 +65,12 @@ class Publisher:
         for event in effects.events:
             self._events.append(event)
             place = (event.get("charger", ""), event.get("connector") or 0)
-            if event["type"] == "ended" and self._connector(place):
+            if event["type"] == "ended" and self._site.connector(*place):
                 self._ended[place] = event["session"]
             self._hurry(place)
             self._site_news.set()
-        if effects.supply_changed or self._slot != site.ledger.first_slot:
-            self._slot = site.ledger.first_slot
+        if effects.supply_changed or self._slot != site.slot:
+            self._slot = site.slot
             self._site_news.set()
 
     def reply(self, reply: Json, about: Place | None = None, *, to_grid: bool = False) -> None:
@@ -135,8 +132,8 @@ class Publisher:
         while True:
             await self._site_news.wait()
             self._site_news.clear()
-            utilization = self._utilization_if_new(views.utilization_view(self._site))
-            plan = self._if_new(self._topics["plan"], views.plan_view(self._site))
+            utilization = self._utilization_if_new(self._site.utilization())
+            plan = self._if_new(self._topics["plan"], self._site.plan())
             await link.send(utilization + plan)
             await asyncio.sleep(SITE_VIEWS_EVERY_S)
 
@@ -145,7 +142,7 @@ class Publisher:
         site = self._site
         if self._site_news.is_set() or not self._utilization:
             return []
-        news = {"time": site.iso(site.now), "measured_kw": views.measured_kw(site)}
+        news = {"time": site.iso(site.now), "measured_kw": site.measured_kw()}
         return self._utilization_if_new(self._utilization | news)
 
     def _utilization_if_new(self, view: Json) -> list[Outgoing]:
@@ -154,29 +151,25 @@ class Publisher:
         essence = json.dumps(view | {"time": self._slot})
         return self._if_new(self._topics["utilization"], view, essence)
 
-    def _connector(self, place: Place) -> Connector | None:
-        charger = self._site.chargers.get(place[0])
-        return charger.connector(place[1]) if charger else None
-
     def _hurry(self, place: Place | None) -> None:
-        if place and (connector := self._connector(place)):
+        if place and (connector := self._site.connector(*place)):
             self._changed[connector] = None
         self._news.set()
 
-    async def _send_states(self, link: Link, connectors: Iterable[Connector]) -> None:
+    async def _send_states(self, link: Link, connectors: Iterable[ConnectorView]) -> None:
         for batch in batches(connectors):
             await link.send(self._states(batch))
 
-    def _states(self, connectors: list[Connector]) -> list[Outgoing]:
+    def _states(self, connectors: list[ConnectorView]) -> list[Outgoing]:
         return [message for connector in connectors for message in self._state(connector)]
 
-    def _state(self, connector: Connector) -> Iterator[Outgoing]:
+    def _state(self, connector: ConnectorView) -> Iterator[Outgoing]:
         self._metered.pop(connector, None)
         place = place_of(connector)
-        if self._connector(place) is not connector:
+        if self._site.connector(*place) is not connector:
             return  # A reload has removed it.
         topic = self._topics.connector(*place, "state")
-        view = views.connector_view(self._site, connector)
+        view = connector.as_json()
         # A follower of the state sees the bill once. The next driver does not.
         if ended := self._ended.pop(place, None):
             yield from self._if_new(topic, view | {"session": ended})
@@ -201,12 +194,12 @@ class Publisher:
                 self._on_published(batch)
 
 
-def _outline(site: Site, connector: Connector) -> object:
+def _outline(site: SiteView, connector: ConnectorView) -> object:
     """What must not wait, and may change with no event."""
     session = connector.session
     return (
-        connector.charger.online,
+        connector.online,
         connector.status,
-        connector.applied.at(site.now),
+        connector.limit_a,
         session and (session.id, session.state, session.schedule, session.schedule.at(site.now)),
     )

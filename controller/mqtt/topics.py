@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from urllib.parse import unquote
 
-from controller.station.connector import Connector
+from controller.station.views import ConnectorView
 
 Place = tuple[str, int]
 """A charger's id and a connector's number."""
@@ -18,7 +18,7 @@ class CommandTopic:
     connector: int = 0
 
 
-def place_of(connector: Connector) -> Place:
+def place_of(connector: ConnectorView) -> Place:
     return connector.config.id, connector.number
 
 

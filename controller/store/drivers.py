@@ -7,7 +7,7 @@ from pathlib import Path
 from controller.config.model import DriverConfig
 from controller.config.values import suggestion
 from controller.errors import InputError
-from controller.station.session import Session
+from controller.station.records import SessionRecord
 from controller.store import database
 
 _MOST_SHOWN = 4
@@ -25,7 +25,7 @@ class Drivers:
         for tag, first_id in _first_sessions(state_dir):
             self._first_ids.setdefault(tag.upper(), first_id)
 
-    def of(self, session: Session) -> str | None:
+    def of(self, session: SessionRecord) -> str | None:
         if not session.tag:
             return None
         self._first_ids.setdefault(session.tag.upper(), session.id)

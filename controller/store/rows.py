@@ -7,16 +7,16 @@ from operator import attrgetter
 
 from pydantic import TypeAdapter
 
-from controller.station.meter import Meter
-from controller.station.schedule import Schedule
-from controller.station.session import (
-    Car,
+from controller.station.records import (
+    CarRecord,
     Flag,
+    Meter,
     Quote,
     QuoteState,
     Refusal,
     Request,
-    Session,
+    Schedule,
+    SessionRecord,
     Shortfall,
     Source,
 )
@@ -34,24 +34,26 @@ class _Details:
     refusal: Refusal | None
     shortfall: Shortfall | None
     squeezed: bool
+    """The stored name of `curtailed`."""
     meter: Meter
-    car: Car
+    car: CarRecord
     flags: set[Flag]
     signed_records: tuple[str, ...]
     energy_cost: float | None = None
 
 
 _DETAILS = TypeAdapter(_Details)
-_DETAILS_OF = attrgetter(*(field.name for field in fields(_Details)))
+_NAMES = [field.name.replace("squeezed", "curtailed") for field in fields(_Details)]
+_DETAILS_OF = attrgetter(*_NAMES)
 _SCHEDULE = TypeAdapter(Schedule)
 
 
-def write_readings(database: sqlite3.Connection, sessions: list[Session]) -> None:
+def write_readings(database: sqlite3.Connection, sessions: list[SessionRecord]) -> None:
     rows = [(_details_json(session), session.id) for session in sessions]
     database.executemany("UPDATE sessions SET details_json = ? WHERE id = ?", rows)
 
 
-def write_session(database: sqlite3.Connection, session: Session, currency: str) -> None:
+def write_session(database: sqlite3.Connection, session: SessionRecord, currency: str) -> None:
     database.execute(
         "INSERT OR REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (
@@ -81,7 +83,7 @@ def write_session(database: sqlite3.Connection, session: Session, currency: str)
     )
 
 
-def read_session(database: sqlite3.Connection, row: sqlite3.Row) -> Session:
+def read_session(database: sqlite3.Connection, row: sqlite3.Row) -> SessionRecord:
     details = _DETAILS.validate_json(row["details_json"])
     quotes = database.execute(
         "SELECT * FROM quotes WHERE session_id = ? AND (state = 'accepted' OR number = ?)"
@@ -92,7 +94,7 @@ def read_session(database: sqlite3.Connection, row: sqlite3.Row) -> Session:
         "SELECT starts_at, ends_at, current_a FROM ledger WHERE session_id = ? ORDER BY starts_at",
         (row["id"],),
     )
-    return Session(
+    return SessionRecord(
         id=row["id"],
         charger=row["charger"],
         connector=row["connector"],
@@ -107,11 +109,11 @@ def read_session(database: sqlite3.Connection, row: sqlite3.Row) -> Session:
         owner=dict(row).get("owner"),
         quotes=[_quote(quote) for quote in quotes],
         schedule=Schedule.of(step for a, b, amps in blocks for step in ((a, amps), (b, 0.0))),
-        **vars(details),
+        **dict(zip(_NAMES, vars(details).values(), strict=True)),
     )
 
 
-def _details_json(session: Session) -> str:
+def _details_json(session: SessionRecord) -> str:
     return _DETAILS.dump_json(_Details(*_DETAILS_OF(session))).decode()
 
 

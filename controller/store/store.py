@@ -11,9 +11,7 @@ from pydantic import TypeAdapter
 
 from controller.errors import StoreError
 from controller.slots import Instant
-from controller.station.effects import ChargerRecord, Snapshot
-from controller.station.session import Session
-from controller.station.supply import Conditions
+from controller.station.records import ChargerRecord, Conditions, SessionRecord, Snapshot
 from controller.store import database, rows
 from controller.tariffs import PriceRow
 
@@ -73,17 +71,17 @@ class Store:
         """It leaves the outbox with the next save. After a crash before that, it is sent again."""
         self._published_seq = seq
 
-    def by_transaction(self, charger: str, transaction: str) -> Session | None:
+    def by_transaction(self, charger: str, transaction: str) -> SessionRecord | None:
         return self._latest("charger = ? AND transaction_id = ?", charger, transaction)
 
-    def by_key(self, charger: str, key: str) -> Session | None:
+    def by_key(self, charger: str, key: str) -> SessionRecord | None:
         started = self._latest("charger = ? AND start_key = ?", charger, key)
         return started or self._latest("charger = ? AND stop_key = ?", charger, key)
 
-    def by_owner(self, owner: str, count: int = 20) -> list[Session]:
+    def by_owner(self, owner: str, count: int = 20) -> list[SessionRecord]:
         return self._newest("owner = ?", (owner,), count)
 
-    def recent(self, count: int) -> list[Session]:
+    def recent(self, count: int) -> list[SessionRecord]:
         """That have ended."""
         return self._newest("ended_at IS NOT NULL", (), count)
 
@@ -95,10 +93,10 @@ class Store:
         with database.as_store_error(self.path, "write"), self.connection as connection:
             connection.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, value))
 
-    def _latest(self, condition: str, *values: str) -> Session | None:
+    def _latest(self, condition: str, *values: str) -> SessionRecord | None:
         return next(iter(self._newest(condition, values, 1)), None)
 
-    def _newest(self, condition: str, values: tuple[str, ...], count: int) -> list[Session]:
+    def _newest(self, condition: str, values: tuple[str, ...], count: int) -> list[SessionRecord]:
         with database.as_store_error(self.path, "read"):
             query = f"SELECT * FROM sessions WHERE {condition} ORDER BY id DESC LIMIT ?"
             found = self.connection.execute(query, (*values, count)).fetchall()
@@ -107,7 +105,7 @@ class Store:
 
 def stored_sessions(
     directory: Path, *, since: Instant | None = None, until: Instant | None = None
-) -> Iterator[tuple[Session, str]]:
+) -> Iterator[tuple[SessionRecord, str]]:
     """Each session that started in that time, with its currency, as of one moment."""
     span = (-math.inf if since is None else since, math.inf if until is None else until)
     # The plus keeps SQLite from sorting the whole table for the sake of the index.

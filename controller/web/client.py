@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from controller.config.web import OPERATOR, WebConfig
 from controller.errors import ChargequoteError
-from controller.station.effects import Json
+from controller.station import Json
 
 TIMEOUT_S = 5
 

@@ -2,8 +2,8 @@
 
 from controller.config.model import Config
 from controller.controls import Controls
-from controller.station.connector import Connector
-from controller.station.effects import Json
+from controller.station import Json
+from controller.station.views import ConnectorView
 from controller.web.links import Links
 
 
@@ -14,7 +14,7 @@ class Directory:
         self._places: dict[str, tuple[str, int]] = {}
         self._indexed: Config | None = None
 
-    def find(self, token: str) -> Connector | None:
+    def find(self, token: str) -> ConnectorView | None:
         place = self._index().get(token)
         return self._controls.station.connector(*place) if place else None
 
@@ -24,7 +24,7 @@ class Directory:
             for token, (charger, number) in self._index().items()
         ]
 
-    def renew(self, connector: Connector | None) -> None:
+    def renew(self, connector: ConnectorView | None) -> None:
         """None renews every link."""
         store = self._controls.store
         self._links = (
@@ -35,7 +35,7 @@ class Directory:
         self._indexed = None
 
     def _index(self) -> dict[str, tuple[str, int]]:
-        site = self._controls.station.site
+        site = self._controls.station.view
         if self._indexed is not site.config:
             places = [(connector.config.id, connector.number) for connector in site.connectors]
             self._places = {self._links.token(*place): place for place in places}

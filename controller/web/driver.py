@@ -14,12 +14,12 @@ from pydantic import AwareDatetime, Field
 from controller.config.model import EnergyKwh
 from controller.config.web import WebConfig
 from controller.controls import Controls, wait_out_replanning
-from controller.station.connector import Connector
-from controller.station.effects import Json
-from controller.station.session import Request
+from controller.station import Json
+from controller.station.records import Request
+from controller.station.views import ConnectorView
 from controller.web import assets, guards, views
-from controller.web.desk import Desk, Phase
 from controller.web.directory import Directory
+from controller.web.driver_access import DriverAccess, Phase
 from controller.web.offers import offer_view
 from controller.web.pace import RateLimit, Turns
 
@@ -41,7 +41,7 @@ class Accept(Need):
 
 @dataclass(frozen=True)
 class Visitor:
-    connector: Connector
+    connector: ConnectorView
     owner: str
     """A hash of the browser's token, so that the database opens no session."""
 
@@ -55,7 +55,7 @@ class DriverPages:
         directory: Directory,
         turns: Turns,
     ) -> None:
-        self.desk = Desk(controls, config, monotonic)
+        self.access = DriverAccess(controls, config, monotonic)
         self._controls, self._config, self._monotonic = controls, config, monotonic
         self._directory, self._turns = directory, turns
         self._looks = RateLimit(monotonic, burst=120, per_s=4)
@@ -99,7 +99,7 @@ class DriverPages:
             self._turns,
             visitor.connector,
             wanted,
-            lambda: self.desk.usable_phase(visitor.connector, visitor.owner),
+            lambda: self.access.usable_phase(visitor.connector, visitor.owner),
         )
         return web.json_response(view)
 
@@ -109,7 +109,7 @@ class DriverPages:
         # The turn ends before the work, which may wait for a charger.
         async with self._turns.turn():
             visitor = self._admit(request, self._changes)
-        is_accepted = await self.desk.accept(
+        is_accepted = await self.access.accept(
             visitor.connector,
             visitor.owner,
             self._request(body),
@@ -126,11 +126,11 @@ class DriverPages:
         visitor = self._admit(request, self._changes)
         match request.match_info["action"]:
             case "follow":
-                self.desk.follow(visitor.connector, visitor.owner)
+                self.access.follow(visitor.connector, visitor.owner)
             case "cancel":
-                self.desk.cancel(visitor.connector, visitor.owner)
+                self.access.cancel(visitor.connector, visitor.owner)
             case _:
-                await self.desk.stop(visitor.connector, visitor.owner)
+                await self.access.stop(visitor.connector, visitor.owner)
         return web.json_response(self._view(visitor))
 
     def _admit(self, request: web.Request, limit: RateLimit) -> Visitor:
@@ -146,11 +146,11 @@ class DriverPages:
         is_owner = connector.session is not None and connector.session.owner == owner
         client = owner if is_owner else guards.client_address(request, self._config)
         limit.take((connector.config.id, connector.number, client))
-        self.desk.settle(connector)
+        self.access.settle(connector)
         return Visitor(connector, owner)
 
     def _request(self, need: Need) -> Request:
-        site, now = self._controls.station.site, self._controls.now()
+        site, now = self._controls.station.view, self._controls.now()
         departure = int(need.departure.timestamp())
         if not now < departure <= now + site.max_stay_s:
             hours = site.config.pricing.max_stay_hours
@@ -159,8 +159,8 @@ class DriverPages:
 
     def _view(self, visitor: Visitor) -> Json:
         """Of another browser's session it tells only that the connector is in use."""
-        site, connector, owner = self._controls.station.site, visitor.connector, visitor.owner
-        phase = self.desk.phase(connector, owner)
+        site, connector, owner = self._controls.station.view, visitor.connector, visitor.owner
+        phase = self.access.phase(connector, owner)
         session = connector.session if phase is Phase.MINE else None
         is_on_standing_terms = connector.session and connector.session.promise
         ended = [s for s in self._controls.store.by_owner(owner) if s.ended_at is not None]
@@ -178,22 +178,22 @@ class DriverPages:
             "phase": phase.value,
             "standing_terms": phase is Phase.OPEN and bool(is_on_standing_terms),
             "acceptance": self._acceptance_view(visitor),
-            "session": session and views.progress_view(site, session),
+            "session": session and views.progress_view(site, session.record),
             "receipts": [views.receipt_view(site, s) for s in ended[:RECEIPTS_SHOWN]],
         }
 
     def _acceptance_view(self, visitor: Visitor) -> Json | None:
-        acceptance = self.desk.acceptance(visitor.connector, visitor.owner)
+        acceptance = self.access.acceptance(visitor.connector, visitor.owner)
         if acceptance is None:
             return None
-        site = self._controls.station.site
+        site = self._controls.station.view
         return {
             "step": acceptance.step.value,
             "energy_kwh": acceptance.request.energy_kwh,
             "departure": site.iso(acceptance.request.departure),
             "price": float(acceptance.price),
             "lapses": site.iso(self._controls.now() + acceptance.lapses_at - self._monotonic()),
-            "knows_card": bool(self.desk.known_tags(visitor.owner)),
+            "knows_card": bool(self.access.known_tags(visitor.owner)),
         }
 
 

@@ -9,7 +9,7 @@ from importlib.resources import files
 import jinja2
 import segno
 
-from controller.station.effects import Json
+from controller.station import Json
 
 _FOLDER = files("controller.web").joinpath("sheet")
 _STYLE = _FOLDER.joinpath("labels.css").read_text("utf-8")

@@ -9,8 +9,7 @@ from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.station import views
-from controller.station.station import Station
+from controller.station import Station
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _JOULES_A_KWH = 3.6e6
@@ -40,15 +39,15 @@ def exposition(station: Station, events: Mapping[str, int], ended_kwh: float) ->
 
 
 def _families(station: Station, events: Mapping[str, int], ended_kwh: float) -> Iterable[Metric]:
-    site = station.site
-    now, place = views.utilization_view(site), ("charger", "connector")
+    site = station.view
+    now, place = site.utilization(), ("charger", "connector")
     for name, text in (
         ("capacity", "What the chargers may draw together now."),
         ("scheduled", "What the accepted schedules allow now."),
         ("measured", "What the chargers report."),
     ):
         yield from _gauge(f"{name}_watts", text, (), {(): now[f"{name}_kw"] * 1000})
-    if station.building.measured_kw is not None:
+    if site.grid_kw is not None:
         text = "The building's measured load, without the chargers."
         yield from _gauge("building_watts", text, (), {(): now["building_kw"] * 1000})
     currency = (site.config.site.currency,)
@@ -74,12 +73,10 @@ def _families(station: Station, events: Mapping[str, int], ended_kwh: float) -> 
     yield from _gauge("charger_up", "1 while the charger is connected.", ("charger",), online)
     power_w = {(c.config.id, str(c.number)): c.power_kw * 1000 for c in site.connectors}
     yield from _gauge("connector_power_watts", "What the connector reports.", place, power_w)
-    limit_w = {
-        (c.config.id, str(c.number)): c.kw(c.applied.at(site.now)) * 1000 for c in site.connectors
-    }
+    limit_w = {(c.config.id, str(c.number)): c.limit_kw * 1000 for c in site.connectors}
     yield from _gauge("connector_limit_watts", "The limit that it has confirmed.", place, limit_w)
 
-    rows = views.constraints_view(site)
+    rows = site.constraints()
     for unit, name, scale in (("kW", "watts", 1000), ("A", "amperes", 1)):
         for key, text in (
             ("capacity", "What a limit leaves the chargers now."),

@@ -8,7 +8,7 @@ from importlib import import_module
 from aiohttp import web
 
 from controller.controls import Controls
-from controller.station.effects import Effects
+from controller.station import Effects
 from controller.web.pace import Turns
 
 STALLED_AFTER_S = 30
@@ -36,7 +36,7 @@ class Monitoring:
         """Anyone may ask, so it names no charger and no path."""
         checks = {
             "control_loop": self._monotonic() - self._ticked_at <= STALLED_AFTER_S,
-            "storage": self._controls.station.site.storage_works,
+            "storage": self._controls.station.view.storage_works,
         }
         is_healthy = all(checks.values())
         return web.json_response({"ok": is_healthy} | checks, status=200 if is_healthy else 503)

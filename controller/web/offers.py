@@ -6,10 +6,9 @@ from dataclasses import replace
 
 from controller.controls import Controls
 from controller.slots import Instant
-from controller.station import views
-from controller.station.connector import Connector
-from controller.station.effects import Json
-from controller.station.session import Reason, Refusal, Request
+from controller.station import Json
+from controller.station.records import Reason, Refusal, Request
+from controller.station.views import ConnectorView
 from controller.web.pace import Turns
 
 _LONGER_S = (3600, 3 * 3600)
@@ -20,12 +19,12 @@ _ROUND_S = 300
 async def offer_view(
     controls: Controls,
     turns: Turns,
-    connector: Connector,
+    connector: ConnectorView,
     request: Request,
     check: Callable[[], object],
 ) -> Json:
     """`check` raises once the asker may no longer see this connector's prices."""
-    site = controls.station.site
+    site = controls.station.view
     latest = (controls.now() + site.max_stay_s) // _ROUND_S * _ROUND_S
 
     async def estimate(wanted: Request) -> Json | Refusal:
@@ -44,7 +43,7 @@ async def offer_view(
 
     found = await estimate(request)
     if isinstance(found, Refusal):
-        view: Json = {"offer": None, "refusal": views.refusal_view(site, found)}
+        view: Json = {"offer": None, "refusal": found.as_json(site.iso)}
         others = _nearest(found, latest)
         if not others and found.reason in (Reason.TOO_FAST, Reason.SITE_FULL):
             # Neither less energy nor more time is enough by itself.

@@ -11,7 +11,7 @@ from pydantic import AwareDatetime, Field
 from controller.config.web import WebConfig
 from controller.controls import Controls, commit, relay
 from controller.errors import CommandError
-from controller.station.effects import Json
+from controller.station import Json
 from controller.web import assets, guards, views
 from controller.web.directory import Directory
 from controller.web.links import reach_warning
@@ -66,7 +66,7 @@ class OperatorPages:
         return web.json_response(text=await self.overview.state(request.query.get("since", "")))
 
     async def _sessions(self, _: web.Request) -> web.Response:
-        site = self._controls.station.site
+        site = self._controls.station.view
         async with self._turns.turn():
             rows = [
                 views.receipt_view(site, session)
@@ -121,7 +121,7 @@ class OperatorPages:
         response.content_type, response.charset = "text/html", "utf-8"
         await response.prepare(request)
         warning = reach_warning(self._base_url(request))
-        for piece in labels.sheet(self._controls.station.site.config.site.id, links, warning):
+        for piece in labels.sheet(self._controls.station.view.config.site.id, links, warning):
             await response.write(piece.encode())
             if piece.startswith("<svg"):
                 async with self._turns.turn():

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 
 from controller.controls import Controls
 from controller.slots import Instant
-from controller.station import views as station_views
-from controller.station.connector import Connector
-from controller.station.effects import Effects, Json
-from controller.station.site import Site
+from controller.station import Effects, Json
+from controller.station.views import ConnectorView, SiteView
 from controller.web import views
 from controller.web.pace import Turns
 
@@ -39,19 +37,19 @@ class Overview:
         self._events += len(effects.events)
 
     def tick(self) -> None:
-        site = self._controls.station.site
+        site = self._controls.station.view
         if (minute := int(site.now // 60)) == self._minute:
             return
         if minute < self._minute:
             self._measured.clear()
         self._minute = minute
-        self._measured.append((site.now, station_views.measured_kw(site)))
+        self._measured.append((site.now, site.measured_kw()))
         # A limit follows its schedule with no event.
         self._fresh.clear()
 
     async def state(self, since: str) -> str:
         """As JSON. With the revision of an earlier answer, only the connectors that changed."""
-        site = self._controls.station.site
+        site = self._controls.station.view
         stale = [connector for connector in site.connectors if connector not in self._fresh]
         for first in range(0, len(stale), _ROWS_A_TURN):
             async with self._turns.turn():
@@ -72,10 +70,10 @@ class Overview:
 
     def _forget(self) -> None:
         self._epoch, self._revision = secrets.token_hex(4), 0
-        self._rows: dict[Connector, _Row] = {}
-        self._fresh: set[Connector] = set()
+        self._rows: dict[ConnectorView, _Row] = {}
+        self._fresh: set[ConnectorView] = set()
 
-    def _refresh(self, site: Site, connector: Connector) -> None:
+    def _refresh(self, site: SiteView, connector: ConnectorView) -> None:
         if connector in self._fresh or connector.config.id not in site.chargers:
             return
         text = json.dumps(views.connector_view(site, connector), separators=(",", ":"))
@@ -84,7 +82,7 @@ class Overview:
             self._rows[connector] = _Row(text, self._revision)
         self._fresh.add(connector)
 
-    def _head(self, site: Site) -> Json:
+    def _head(self, site: SiteView) -> Json:
         config, earliest = site.config, site.now - MEASURED_MINUTES * 60
         return {
             "revision": f"{self._epoch}-{self._revision}",
@@ -92,15 +90,15 @@ class Overview:
             "time": site.iso(site.now),
             "site": views.site_view(site),
             "max_value_per_kwh": config.pricing.max_value_per_kwh,
-            "utilization": station_views.utilization_view(site),
-            "plan": station_views.plan_view(site),
+            "utilization": site.utilization(),
+            "plan": site.plan(),
             "measured": [
                 {"time": site.iso(at), "kw": round(kw, 3)}
                 for at, kw in self._measured
                 if at >= earliest
             ],
-            "constraints": station_views.constraints_view(site),
-            "building": views.building_view(self._controls.station),
+            "constraints": site.constraints(),
+            "building": views.building_view(site),
             "alarms": [
                 {"alarm": name, "charger": charger, "connector": number, "message": message}
                 for (name, charger, number), message in site.alarms.items()

@@ -18,7 +18,7 @@ from controller.clock import Clock
 from controller.config.web import WebConfig
 from controller.controls import Controls
 from controller.errors import ChargequoteError
-from controller.station.effects import Effects
+from controller.station import Effects
 from controller.web import assets, guards
 from controller.web.directory import Directory
 from controller.web.driver import DriverPages
@@ -47,12 +47,12 @@ class Pages:
         self._monitoring = Monitoring(controls, clock.monotonic, turns)
 
     def note(self, effects: Effects) -> None:
-        self._drivers.desk.note(effects)
+        self._drivers.access.note(effects)
         self._operators.overview.note(effects)
         self._monitoring.note(effects)
 
     def tick(self) -> None:
-        self._drivers.desk.tick()
+        self._drivers.access.tick()
         self._operators.overview.tick()
         self._monitoring.tick()
 

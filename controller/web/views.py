@@ -1,15 +1,12 @@
 """What both pages show of the site and of a session."""
 
 from controller import money
-from controller.station import views
-from controller.station.connector import Connector
-from controller.station.effects import Json
-from controller.station.session import Session
-from controller.station.site import Site
-from controller.station.station import Station
+from controller.station import Json
+from controller.station.records import SessionRecord
+from controller.station.views import ConnectorView, SessionView, SiteView
 
 
-def site_view(site: Site) -> Json:
+def site_view(site: SiteView) -> Json:
     config = site.config.site
     smallest = money.round_up(0, config.currency)
     return {
@@ -20,16 +17,15 @@ def site_view(site: Site) -> Json:
     }
 
 
-def building_view(station: Station) -> Json | None:
+def building_view(site: SiteView) -> Json | None:
     """None at a site with no grid meter. Its figures are None while the meter is silent."""
-    site, grid_kw = station.site, station.building.measured_kw
-    if grid_kw is not None:
+    if (grid_kw := site.grid_kw) is not None:
         return {"grid_kw": round(grid_kw, 3), "load_kw": site.conditions.building_w[0] / 1000}
     has_meter = site.config.building.expects_meter or site.conditions.meter_is_silent
     return {"grid_kw": None, "load_kw": None} if has_meter else None
 
 
-def receipt_view(site: Site, session: Session) -> Json:
+def receipt_view(site: SiteView, session: SessionRecord) -> Json:
     """Needs no connector, since a stored session's charger may be gone from the configuration."""
     promise, shortfall = session.promise, session.shortfall
     return {
@@ -49,7 +45,7 @@ def receipt_view(site: Site, session: Session) -> Json:
     }
 
 
-def progress_view(site: Site, session: Session) -> Json:
+def progress_view(site: SiteView, session: SessionRecord) -> Json:
     """A running session, for its owner."""
     connector = site.chargers[session.charger].connectors[session.connector - 1]
     promise, cost = session.promise, None
@@ -57,20 +53,20 @@ def progress_view(site: Site, session: Session) -> Json:
         share = session.meter.delivered_kwh / promise.request.energy_kwh
         cost = float(money.share_of(promise.price, share))
     return receipt_view(site, session) | {
-        "online": connector.charger.online,
+        "online": connector.online,
         "status": connector.status.value,
         "power_kw": round(connector.power_kw, 3),
         "cost": cost,
-        "schedule": views.schedule_view(site, session.schedule, connector),
+        "schedule": connector.blocks(session.schedule),
     }
 
 
-def connector_view(site: Site, connector: Connector) -> Json:
+def connector_view(site: SiteView, connector: ConnectorView) -> Json:
     """For the operator: also a session that has no quote yet, and who drives."""
     session = connector.session
-    view = views.connector_view(site, connector)
+    view = connector.as_json()
     if session:
-        view["session"] = (view["session"] or views.session_view(site, session)) | {
+        view["session"] = (view["session"] or session.as_json()) | {
             "driver": driver_name(site, session),
             "started": site.iso(session.started_at),
         }
@@ -78,7 +74,7 @@ def connector_view(site: Site, connector: Connector) -> Json:
     return {"charger": config.id, "connector": connector.number, "circuit": config.circuit} | view
 
 
-def driver_name(site: Site, session: Session) -> str | None:
+def driver_name(site: SiteView, session: SessionView | SessionRecord) -> str | None:
     """For the operator. A tag opens chargers, so only its end is shown."""
     if session.tag is None:
         return None

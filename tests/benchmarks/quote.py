@@ -6,7 +6,7 @@ import time
 from contextlib import nullcontext
 
 from controller.config.loading import load_config
-from controller.station.session import Request
+from controller.station.records import Request
 from tests.benchmarks.harness import site
 from tests.benchmarks.harness.run import Run
 from tests.support.bench import Bench

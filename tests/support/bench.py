@@ -6,13 +6,12 @@ from controller.clock import ManualClock
 from controller.daemon.core import Core
 from controller.mqtt import commands
 from controller.mqtt.topics import CommandTopic
-from controller.station import views
-from controller.station.schedule import Schedule
+from controller.station.records import Schedule
 from controller.store import Store
 from controller.store.export import session_rows
 from ocpp_adapter.commands import Outcome, SetProfile
 from ocpp_adapter.events import Connected, Disconnected, Reading, Ready, Stage, TransactionReport
-from tests.support.site import HOUR, T0, at
+from tests.support.site import HOUR, T0, at, rooms_of
 
 fromiso = datetime.fromisoformat
 
@@ -31,6 +30,13 @@ class Bench:
     @property
     def station(self):
         return self.core.station
+
+    @property
+    def rooms(self):
+        return rooms_of(self.station)
+
+    def limiter(self, charger, connector=1):
+        return self.rooms.control.limiter(self.rooms.site.connector(charger, connector))
 
     def now(self):
         return self.core.time.now()
@@ -158,11 +164,10 @@ class Bench:
         raise AssertionError("the station does not come to rest")
 
     def session(self, charger, connector=1):
-        place = self.station.connector(charger, connector)
-        return views.connector_view(self.station.site, place)["session"]
+        return self.station.connector(charger, connector).as_json()["session"]
 
     def booked_kw(self):
-        return views.plan_view(self.station.site)["booked_kw"]
+        return self.station.view.plan()["booked_kw"]
 
     def profiles(self, charger):
         return [c for name, c in self.sent if name == charger and isinstance(c, SetProfile)]

@@ -128,7 +128,7 @@ def run_fuzzer(folder, seed, rounds):
         bench.wait(rng.choice([1, 1, 30, 200]))
         module, action, payload = rng.choice(SEEDS)
         text = json.dumps([2, "1", action, mutated_value(rng, payload)])
-        text = text.replace(NOW, bench.station.site.iso(bench.now()))
+        text = text.replace(NOW, bench.station.view.iso(bench.now()))
         frame = frames.parse(mutated_bytes(rng, text) if rng.random() < 0.1 else text.encode())
         dialect = module.DIALECT
         if isinstance(frame, frames.Call) and frame.action in dialect.handlers:
@@ -136,8 +136,9 @@ def run_fuzzer(folder, seed, rounds):
             context = Context(partial(bench.tell, names[module]), bench.now, UTC, 60)
             reply = dialect.handlers[frame.action](frame.payload, context)
             assert schema_problem(3, frame.action, dialect.version, reply) is None, text
-        assert bench.station.site.storage_works, (text, bench.heard("alarm")[-1])
-        assert sum(c.confirmed.at(bench.now()) for c in bench.station.site.connectors) * 0.23 <= 10
+        assert bench.station.view.storage_works, (text, bench.heard("alarm")[-1])
+        limiters = map(bench.rooms.control.limiter, bench.rooms.site.connectors)
+        assert sum(limiter.confirmed.at(bench.now()) for limiter in limiters) * 0.23 <= 10
         json.dumps(bench.events, allow_nan=False)
         bench.events.clear()
         bench.sent.clear()

@@ -37,11 +37,12 @@ async def settle(rig):
 
 
 def session_at(rig, name="A", connector=1):
-    return rig.gateway.station.connector(name, connector).session
+    session = rig.gateway.station.connector(name, connector).session
+    return session and session.record
 
 
 def booked_kw(rig):
-    return int(rig.gateway.station.site.ledger.total_w.max()) / 1000
+    return max(rig.gateway.station.view.plan()["booked_kw"])
 
 
 def fail_storage(rig, fails=True):

@@ -213,7 +213,7 @@ class Site(RuleBasedStateMachine):
         for number, promise in self._promises().items():
             row, car = rows[number], self.cars.get(number)
             assert (row["billed"] or 0) <= row["price"] == Decimal(str(promise["price"]))
-            over = promise["departure"] <= self.bench.station.site.iso(self.bench.now() - 300)
+            over = promise["departure"] <= self.bench.station.view.iso(self.bench.now() - 300)
             # What an offline charger has not told it yet, the controller cannot announce.
             is_informed = not self.posts[row["charger"]].queue
             if car and (number in self.stopped or (over and is_informed)):
@@ -410,7 +410,7 @@ class WiredSite(Site):
             assert max(grid.currents_a) <= 40 + 1e-6, "over the connection"
 
     def _all_answer(self):
-        places = [self.bench.station.connector(name, 1) for name in self.posts]
+        places = [self.bench.limiter(name) for name in self.posts]
         is_behind = any(p.queue for p in self.posts.values()) or self.bench.pending
-        is_retrying = any(c.carrier.failures or c.default.failures for c in places)
+        is_retrying = any(c.schedule_profile.failures or c.default.failures for c in places)
         return not (is_behind or is_retrying) and all(p.online for p in self.posts.values())

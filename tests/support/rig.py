@@ -16,7 +16,6 @@ from controller.demo.broker import free_ports
 from controller.demo.installation import charger_spec, world_of
 from controller.mqtt import commands
 from controller.mqtt.topics import CommandTopic
-from controller.station import views
 from controller.store.export import session_rows
 from hardware_sim.car import Car, Visit
 from hardware_sim.charger import SimCharger
@@ -156,11 +155,10 @@ class Rig:
         await eventually(lambda: not self.gateway.server.is_connected(name))
 
     def state(self, name="A", connector=1):
-        station = self.gateway.station
-        return views.connector_view(station.site, station.connector(name, connector))
+        return self.gateway.station.connector(name, connector).as_json()
 
     def alarms(self):
-        return {(name, charger) for name, charger, _ in self.gateway.station.site.alarms}
+        return {(name, charger) for name, charger, _ in self.gateway.station.view.alarms}
 
     def rows(self):
         return list(session_rows(self.config.site.state_dir, self.config.site.zone))

@@ -36,3 +36,8 @@ def make_config(state_dir, chargers=("A", "B", "C"), **sections):
     for name, value in sections.items():
         document[name] = document.get(name, {}) | value if isinstance(value, dict) else value
     return Config.model_validate(document)
+
+
+def rooms_of(station):
+    """For the few tests that must look, or reach, behind the views."""
+    return station._rooms

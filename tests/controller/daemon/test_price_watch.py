@@ -14,7 +14,7 @@ def text(price, hours=12):
 
 class Watched:
     def __init__(self, rig, path):
-        self.rig, self.path, self.site = rig, path, rig.gateway.station.site
+        self.rig, self.path, self.site = rig, path, rig.gateway.station.view
 
     async def wait(self, ticks=2, step_s=1):
         for _ in range(ticks):
@@ -28,7 +28,7 @@ class Watched:
 
     @property
     def price(self):
-        return self.site.tariff.price(self.site.grid.index(self.site.now))
+        return self.site.energy_price(self.site.now)
 
     @property
     def alarms(self):

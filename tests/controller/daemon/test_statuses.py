@@ -22,7 +22,7 @@ async def begin(charger):
 
 
 def alarm_texts(rig):
-    return list(rig.gateway.station.site.alarms.values())
+    return list(rig.gateway.station.view.alarms.values())
 
 
 def outlook(rig):

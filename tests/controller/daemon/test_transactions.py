@@ -205,7 +205,7 @@ async def test_a_fault_with_an_unlisted_code_raises_an_alarm(rig):
     await charger.call(
         "StatusNotification", {"connectorId": 0, "errorCode": "Error", "status": "Faulted"}
     )
-    assert list(rig.gateway.station.site.alarms.values()) == ["reports a fault: Error"]
+    assert list(rig.gateway.station.view.alarms.values()) == ["reports a fault: Error"]
 
 
 async def test_signed_records_are_stored_unchanged_and_not_counted(rig):

@@ -33,9 +33,9 @@ async def test_the_garage_runs_on_its_price_file_and_its_meter():
 
     def watch(day):
         station, world = day.gateway.station, day.progress.world
-        prices.add(round(station.site.tariff.price(station.site.grid.index(world.now())), 3))
-        alarms.update(name for name, _, _ in station.site.alarms)
-        unseen_kw.append(world.building.power_kw - station.building.measured_kw)
+        prices.add(round(station.view.energy_price(world.now()), 3))
+        alarms.update(name for name, _, _ in station.view.alarms)
+        unseen_kw.append(world.building.power_kw - station.view.grid_kw)
 
     limits = await run_example("garage", "residents", watch)
     # 19:00 on the file's first day and 03:00 on its second, each with the surcharge.

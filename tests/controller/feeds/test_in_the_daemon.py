@@ -46,12 +46,12 @@ class Fed:
         await self.rig.run(2, 1)
 
     def price(self, instant):
-        site = self.rig.gateway.station.site
-        return site.tariff.price(site.grid.index(instant))
+        site = self.rig.gateway.station.view
+        return site.energy_price(instant)
 
     @property
     def alarms(self):
-        alarms = self.rig.gateway.station.site.alarms
+        alarms = self.rig.gateway.station.view.alarms
         return {key[0]: text for key, text in alarms.items() if "price" in key[0]}
 
 
@@ -147,7 +147,7 @@ def break_publisher(publisher, failure):
 @pytest.mark.parametrize("source", SOURCES)
 async def test_a_bad_reply_changes_nothing_and_alarms_in_time(feed, source, capsys):
     fed = await feed(source)
-    known, publisher = fed.rig.gateway.station.site.tariff.loaded, fed.publisher
+    known, publisher = fed.rig.gateway.station.view.loaded_prices, fed.publisher
     fed.rig.clock.advance(7 * HOUR)
     for number, failure in enumerate(FAILURES):
         cause = break_publisher(publisher, failure)
@@ -157,7 +157,7 @@ async def test_a_bad_reply_changes_nothing_and_alarms_in_time(feed, source, caps
         await fed.reload(feed=publisher.keys | {"timeout_s": timeout_s})
         assert cause in fed.alarms["price_feed"], failure
         assert "last until 2030-01-07T23:00:00+00:00" in fed.alarms["price_feed"]
-        assert fed.rig.gateway.station.site.tariff.loaded == known
+        assert fed.rig.gateway.station.view.loaded_prices == known
         assert TOKEN[:8] not in f"{fed.alarms}{capsys.readouterr()}"
 
     publisher.instead = None

@@ -11,7 +11,6 @@ import pytest
 from controller.config.mqtt import MqttConfig
 from controller.mqtt import readback
 from controller.mqtt.client import new_client
-from controller.station import views
 from tests.support.brokers import Mosquitto, watching, write_passwords
 from tests.support.rig import eventually
 
@@ -83,7 +82,7 @@ async def test_only_the_grid_is_obeyed_and_only_the_meter_believed(guarded, rig)
     await publish_as(guarded, "meter", {"meters/site/power": "2"})
     await eventually(lambda: readings)
     assert readings == [2]
-    assert views.plan_view(rig.gateway.station.site)["capacity_kw"][0] == 4
+    assert rig.gateway.station.view.plan()["capacity_kw"][0] == 4
 
 
 async def test_home_assistant_gets_its_entries_and_all_that_they_name(guarded, rig):

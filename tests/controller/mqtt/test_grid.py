@@ -190,7 +190,7 @@ async def test_a_request_that_meets_a_replan_waits_for_it(mosquitto, make_site, 
         await rig.arrive(name, 7, 3)
     await rig.gateway.idle()
     # With turns this short, eight cars take as many as a large site does.
-    monkeypatch.setattr("controller.station.station.EFFORT_A_TURN", 0.5)
+    monkeypatch.setattr("controller.station.common.agenda.EFFORT_A_TURN", 0.5)
     async with watching(mosquitto.port) as box:
         await box.client.publish(f"{box.root}limit/set", json.dumps({"kw": 25}))
         need = {"id": "driver", "energy_kwh": 8, "departure": at(9)}

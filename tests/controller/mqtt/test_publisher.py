@@ -7,7 +7,7 @@ from controller.config.mqtt import MqttConfig
 from controller.mqtt import link, publisher
 from ocpp_adapter.events import Connected, Reading, Stage, Status, StatusChanged, TransactionReport
 from tests.support.brokers import Mosquitto, watching
-from tests.support.site import at
+from tests.support.site import at, rooms_of
 
 NAMES = [f"C{number}" for number in range(12)]
 
@@ -45,7 +45,7 @@ async def phone(mosquitto, rig):
 async def test_readings_wait_their_turn_and_nothing_else_does(rig, phone, monkeypatch):
     # One round, with a quota of 5.
     monkeypatch.setattr(publisher, "READINGS_EVERY_S", 3600)
-    site = rig.gateway.station.site
+    site = rooms_of(rig.gateway.station).site
     site.config = site.config.changed("mqtt", power_updates_per_s=5.5 / 3600)
     for power_kw in (0.1, 0.2):
         for name in NAMES:
@@ -81,12 +81,12 @@ async def test_events_go_out_together_and_are_kept_until_acknowledged(
     acknowledged, is_lossy = link.Link._acknowledged, False
     monkeypatch.setattr(link.Link, "_acknowledged", lambda *a: is_lossy or acknowledged(*a))
     rig = await make_site(mosquitto)
-    site, numbers = rig.gateway.station.site, list(range(1, 41))
+    journal, numbers = rooms_of(rig.gateway.station).journal, list(range(1, 41))
     async with watching(mosquitto.port) as phone:
         await phone.command("preview", energy_kwh=1, departure=at(1))
         is_lossy = True
         for number in numbers:
-            site.announce("clock_jumped", seconds=number)
+            journal.announce("clock_jumped", seconds=number)
         rig.gateway.commit()
         await phone.until("events", lambda event: event["seconds"] == link.BATCH)
     rig.gateway.core.commit(everything=True)

@@ -1,6 +1,5 @@
 import pytest
 
-from controller.station import views
 from tests.support.site import T0
 
 EVENING = {"base_load_kw": 2, "periods": [{"from": "11:10", "to": "12:00", "load_kw": 7}]}
@@ -17,14 +16,14 @@ def charge(bench, name, kwh=20, hours=6):
 
 def test_quotes_use_what_the_base_load_and_the_margin_leave(make_bench):
     bench = make_bench(building=EVENING | {"margin_percent": 10})
-    assert views.plan_view(bench.station.site)["capacity_kw"][:9] == [7] * 4 + [2] * 4 + [7]
+    assert bench.station.view.plan()["capacity_kw"][:9] == [7] * 4 + [2] * 4 + [7]
     refusal = bench.book("A", 12, 2)["refusal"]
     assert refusal["max_energy_kwh"] == pytest.approx(6.9 + 1.84, abs=0.3)
 
 
 def test_a_larger_connection_leaves_the_chargers_their_own_capacity(make_bench):
     bench = make_bench(building=EVENING | {"connection_kw": 15})
-    assert views.plan_view(bench.station.site)["capacity_kw"][:5] == [10] * 4 + [8]
+    assert bench.station.view.plan()["capacity_kw"][:5] == [10] * 4 + [8]
 
 
 def test_the_chargers_give_way_at_once_and_come_back_a_minute_after(bench):
@@ -69,7 +68,7 @@ def test_a_car_that_the_meter_sees_before_its_own_reading_is_not_taken_for_the_b
     bench.book("A", 20, 6)
     bench.wait(5)
     bench.grid(2 + 7.36)
-    assert views.utilization_view(bench.station.site)["building_kw"] == 2
+    assert bench.station.view.utilization()["building_kw"] == 2
     assert bench.amps("A") == [32]
 
 
@@ -81,7 +80,7 @@ def test_over_the_limit_only_what_a_charger_has_reported_is_put_down_to_it(bench
 
 def test_export_adds_no_capacity(bench):
     bench.grid(-8)
-    assert views.utilization_view(bench.station.site)["capacity_kw"] == 10
+    assert bench.station.view.utilization()["capacity_kw"] == 10
 
 
 def test_only_the_chargers_on_a_loaded_phase_give_way(make_bench):

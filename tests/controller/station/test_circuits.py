@@ -2,7 +2,6 @@ import math
 
 import pytest
 
-from controller.station import views
 from tests.support.site import AS_QUOTED
 
 THREE = {"phases": 3, "max_current_a": 16, "circuit": "garage"}
@@ -18,7 +17,7 @@ def on(name, *wiring):
 
 
 def booked_a(bench):
-    return [row["booked"] for row in views.constraints_view(bench.station.site) if row["phase"]]
+    return [row["booked"] for row in bench.station.view.constraints() if row["phase"]]
 
 
 def show_phases(bench, charger, *amps, times=2):
@@ -88,7 +87,7 @@ def test_a_car_is_booked_on_all_phases_until_two_readings_show_its_own(make_benc
     show_phases(bench, "B", 16, 0, 0, times=1)
     assert booked_a(bench) == [0, 16, 0]
     assert bench.planned_kwh("B") == pytest.approx(10, abs=0.2)
-    assert views.utilization_view(bench.station.site)["scheduled_kw"] == 3.68
+    assert bench.station.view.utilization()["scheduled_kw"] == 3.68
     bench.restart()
     assert booked_a(bench) == [0, 16, 0]
     bench.connect("B")
@@ -132,7 +131,7 @@ def test_a_dc_charger_is_limited_in_watts_and_booked_with_its_loss(make_bench):
     output_kw = profile.steps[0][1] * profile.voltage * profile.phases / 1000
     assert (profile.dc, profile.rate_unit) == (True, "W")
     assert 59.9 < output_kw <= 60
-    assert views.constraints_view(bench.station.site)[0]["booked"] == round(output_kw / 0.9, 2)
+    assert bench.station.view.constraints()[0]["booked"] == round(output_kw / 0.9, 2)
     for _ in range(3):
         bench.wait(30)
         bench.meter("A", amps=150, power_kw=59.9)

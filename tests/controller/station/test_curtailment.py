@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import linprog
 
 from controller.errors import CommandError
-from controller.station import views
 from ocpp_adapter.commands import StopRemotely
 from tests.support.site import HOUR, at
 
@@ -17,10 +16,10 @@ def test_a_limit_acts_at_once_enters_quotes_survives_a_restart_and_ends(bench):
     assert bench.shortfalls("A") == [0]
     bench.restart()
     bench.connect("A", "B")
-    assert views.plan_view(bench.station.site)["capacity_kw"][:6] == [3] * 5 + [10]
+    assert bench.station.view.plan()["capacity_kw"][:6] == [3] * 5 + [10]
     assert bench.book("B", 5, 1)["refusal"]["reason"] == "site_full"
     bench.wait(1.1 * HOUR, step=60)
-    assert views.utilization_view(bench.station.site)["capacity_kw"] == 10
+    assert bench.station.view.utilization()["capacity_kw"] == 10
     assert [(e["kw"], e["until"]) for e in bench.heard("limit")] == [(3, at(1.1)), (None, None)]
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from controller.station.schedule import IDLE, Schedule
-from controller.station.steering import rolling_window
+from controller.station.control.window import rolling_window
+from controller.station.records import IDLE, Schedule
 from ocpp_adapter.commands import ClearProfiles, Outcome, SetProfile, SetUpMetering, StopRemotely
 from ocpp_adapter.events import Reading, Stage, Status, StatusChanged, TransactionReport
 from tests.support.site import AS_QUOTED, HOUR, T0
@@ -66,8 +66,8 @@ def test_an_increase_waits_for_the_reduction_that_makes_room_for_it(bench):
     bench.ask("A", 0.3, 1, max_price_per_kwh=1)
     bench.start("B")
     # A planner that overlooks what A may still hold: the envelope alone must catch it.
-    connector = bench.station.connector("B", 1)
-    connector.session.schedule = Schedule.of([(T0, 32), (T0 + 2 * HOUR, 0)])
+    allocation = bench.rooms.delivery.at(bench.rooms.site.connector("B", 1))
+    allocation.schedule = Schedule.of([(T0, 32), (T0 + 2 * HOUR, 0)])
     bench.ask("B", 500, 1)
     assert bench.steps("B") == [(None, 11), (2700, 16), (HOUR, 32), (2 * HOUR, 0)]
     del bench.replies["A"]
@@ -194,7 +194,7 @@ def test_a_rejection_while_the_car_negotiates_is_retried_with_no_alarm(bench):
     del bench.replies["A"]
     bench.wait(10, step=1)
     assert bench.heard("alarm") == []
-    assert bench.station.connector("A", 1).applied.at(bench.now()) == 32
+    assert bench.limiter("A").applied.at(bench.now()) == 32
 
 
 STAIRS = Schedule.of([(T0, 16), (T0 + 900, 20), (T0 + 1800, 8), (T0 + 2700, 0)])

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.station.meter import Meter
+from controller.station.records import Meter
 from ocpp_adapter.events import Reading
 from tests.support.site import T0
 

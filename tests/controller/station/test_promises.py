@@ -4,7 +4,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
-from controller.station import building, constraints, steering
+from controller.station.capacity import constraints, room
+from controller.station.control import writer
 from tests.support.promises import Site, WiredSite
 
 
@@ -27,13 +28,13 @@ def test_the_three_promises_hold_after_every_step(site):
 
 
 def test_the_check_fails_without_the_rule_of_reductions_first(monkeypatch):
-    send = steering._send
+    send = writer._send
 
-    def send_and_assume_it_applied(site, connector, profile, limit):
+    def send_and_assume_it_applied(limiters, limiter, profile, limit):
         profile.may_hold = limit
-        send(site, connector, profile, limit)
+        send(limiters, limiter, profile, limit)
 
-    monkeypatch.setattr(steering, "_send", send_and_assume_it_applied)
+    monkeypatch.setattr(writer, "_send", send_and_assume_it_applied)
     with pytest.raises(AssertionError, match="overload"):
         run_state_machine_as_test(Site, settings=search(1000))
 
@@ -42,7 +43,7 @@ def test_the_check_fails_without_the_rule_of_reductions_first(monkeypatch):
     ("owner", "name", "fault", "message"),
     [
         (constraints, "upstream", lambda *_: [], "overload"),
-        (building.Building, "read", lambda *_: None, "the connection"),
+        (room.Capacity, "read_meter", lambda *_: None, "the connection"),
     ],
 )
 def test_the_check_fails_without_circuits_or_the_meter(monkeypatch, owner, name, fault, message):

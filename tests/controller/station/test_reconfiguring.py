@@ -20,7 +20,9 @@ def test_chargers_and_tariffs_change_while_promises_and_pushed_prices_stay(bench
     writes = len(bench.sent)
     take_up(bench, chargers=["A", "D"], tariff={"price_per_kwh": 0.5})
     assert (bench.session("A"), len(bench.sent)) == (before, writes)
-    assert bench.station.site.tariff.prices(bench.station.site.grid.index(T0), 5).tolist() == [
+    assert bench.rooms.delivery.prices.tariff.prices(
+        bench.station.view.grid.index(T0), 5
+    ).tolist() == [
         *[0.07] * 4,
         0.5,
     ]
@@ -40,11 +42,11 @@ def test_a_charger_with_a_session_cannot_be_removed(bench):
     bench.book("A", 7, 4)
     with pytest.raises(InputError, match='"A" has a session'):
         take_up(bench, chargers=["B"])
-    assert list(bench.station.site.chargers) == ["A", "B", "C"]
+    assert list(bench.station.view.chargers) == ["A", "B", "C"]
 
 
 def test_a_removed_charger_leaves_no_alarm_and_its_late_answer_is_ignored(bench):
-    bench.station.site.alarm("charger_fault", "broken", bench.station.connector("B", 1))
+    bench.rooms.journal.alarm("charger_fault", "broken", bench.rooms.site.connector("B", 1))
     bench.replies["B"] = None
     bench.connect("B")
     del bench.replies["B"]

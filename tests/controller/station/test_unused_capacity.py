@@ -1,6 +1,5 @@
 import pytest
 
-from controller.station import views
 from ocpp_adapter.commands import Outcome
 from tests.support.site import HOUR, T0
 
@@ -125,10 +124,10 @@ def test_a_sessions_energy_is_costed_at_the_prices_of_its_slots(make_bench):
     session = bench.station.connector("A", 1).session
     first_half = session.schedule.amp_hours(T0, T0 + HOUR / 2) * 0.23
     bench.stop("A", 107.3)
-    assert session.energy_cost == pytest.approx(
+    assert session.record.energy_cost == pytest.approx(
         0.1 * first_half + 0.2 * (7.3 - first_half), abs=0.01
     )
-    assert views.utilization_view(bench.station.site)["sessions"] == 0
+    assert bench.station.view.utilization()["sessions"] == 0
 
 
 def test_a_loan_that_goes_unanswered_as_the_link_dies_is_no_shortfall(make_bench):

@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 
 from controller.errors import StoreError
-from controller.station.effects import Snapshot
+from controller.station.records import Snapshot
 from controller.store import Store, database
 from tests.support.history import damage_old_sessions, write_history
 

@@ -93,9 +93,9 @@ def test_a_database_of_format_2_opens_whole(tmp_path):
     run_sql(tmp_path / FILE_NAME, Path(__file__).with_name("format_2.sql").read_text())
     chargers = [{"id": "A", "phases": 3, "max_current_a": 16}, "B"]
     bench = Bench(make_config(tmp_path, chargers, building={"safe_kw": 1}))
-    site, session = bench.station.site, bench.station.connector("A", 1).session
+    site, session = bench.station.view, bench.station.connector("A", 1).session.record
     assert (site.conditions.limit.kw, site.conditions.building_w[0]) == (8, 1500)
-    assert site.tariff.price(site.grid.index(site.now)) == 0.07
+    assert site.energy_price(site.now) == 0.07
     assert (session.car.seen_phases, session.owner) == ((0,), "browser")
     assert session.energy_cost == pytest.approx(0.05 * 0.07)
     assert [s.id for s in bench.store.by_owner("browser")] == [1]

@@ -4,8 +4,8 @@ import hashlib
 
 import pytest
 
-from controller.web.desk import MAX_WAITING
 from controller.web.driver import COOKIE
+from controller.web.driver_access import MAX_WAITING
 from tests.support.pages import booked_kw, fail_storage, plug_in, session_at, settle
 from tests.support.site import HOUR, at
 

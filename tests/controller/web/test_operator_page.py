@@ -57,7 +57,7 @@ async def test_it_follows_the_site_and_commands_it(make_site, browse, size):
     await expect(page.get_by_text("Curtailed to 3 kW until 11:10.")).to_be_visible()
     await button(page, "Lift the limit").click()
     await expect(page.get_by_text("Curtailed to")).to_be_hidden()
-    assert site.gateway.station.site.conditions.limit is None
+    assert site.gateway.station.view.conditions.limit is None
 
     old = link(site, "C")
     await button(page, "Link of C").click()

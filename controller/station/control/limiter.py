@@ -1,0 +1,259 @@
+"""What one connector may hold, and how far it can be relied on to follow."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from controller.config.charger import ChargerConfig
+from controller.slots import Instant
+from controller.station.capacity import Footprint, Phases
+from controller.station.chargers import Charger, Connector
+from controller.station.common import IDLE, Schedule
+from controller.station.control.profile import Profile
+from ocpp_adapter.events import RateUnit
+
+# For a charger that does not say. A longer schedule than it takes might be cut short in silence.
+ASSUMED_MAX_PERIODS = 10
+_TRAILING_S = 600
+
+
+class Transaction(Protocol):
+    """All that the fuse needs to know of a session."""
+
+    @property
+    def transaction(self) -> str: ...
+
+    @property
+    def started_at(self) -> Instant: ...
+
+    @property
+    def seen_phases(self) -> Phases | None: ...
+
+
+@dataclass(eq=False)
+class Setup:
+    """What a charger as a whole needs before it takes profiles."""
+
+    guessed_unit: RateUnit = "A"
+    adopted: bool = False
+    """Profiles left by others have been cleared, or it is too late for that."""
+    metering_set_up: bool = False
+    profiles_start: Instant = 0
+    """The latest start that a profile of its has been given."""
+    needs_clock: bool = False
+    preparing: bool = False
+
+
+@dataclass
+class Overdraw:
+    since: Instant
+    readings: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimiterRecord:
+    default_bound: Schedule = IDLE
+    default_confirmed: Schedule | None = None
+    transaction_bound: Schedule = IDLE
+    transaction_confirmed: Schedule | None = None
+    applied: Schedule = IDLE
+    refuses_default: bool = False
+    overdrawing: bool = False
+    session_max_periods: int | None = None
+    session_uses_default: bool = False
+
+
+@dataclass(eq=False)
+class Limiter:
+    connector: Connector
+    charger: Charger = field(repr=False)
+    setup: Setup = field(repr=False)
+    footprint: Footprint = field(repr=False)
+    narrowed_to: Phases | None = None
+    """The phases that its footprint covers, if not all."""
+    running: Transaction | None = None
+
+    default: Profile = field(default_factory=Profile)
+    transaction: Profile = field(default_factory=Profile)
+    applied: Schedule = IDLE
+    """The limit in force, as far as it is confirmed, with its past in this session."""
+    in_doubt: tuple[Schedule, ...] = ()
+    """Since a write went unanswered: each limit that may be the one in force, with its past."""
+    held_offline: Schedule | None = None
+    """Its exposure as its last outage began."""
+    refuses_default: bool = False
+    writing: bool = False
+    held_back_since: Instant | None = None
+    """Since when the envelope has admitted less than its schedule."""
+    session_max_periods: int | None = None
+    session_uses_default: bool = False
+
+    overdraw: Overdraw | None = None
+    has_overdrawn: bool = False
+    stop_at: Instant | None = None
+
+    @property
+    def config(self) -> ChargerConfig:
+        return self.charger.config
+
+    @property
+    def levels_a(self) -> tuple[float, ...]:
+        return self.charger.config.levels_a
+
+    @property
+    def max_periods(self) -> int:
+        charger = self.charger
+        # One period needs no clock, and no agreement on where a relative schedule starts.
+        if charger.clock.is_wrong or charger.config.profile_kind == "relative":
+            return 1
+        own = charger.config.max_periods or charger.max_periods or ASSUMED_MAX_PERIODS
+        return min(own, self.session_max_periods or own)
+
+    @property
+    def has_one_period(self) -> bool:
+        return self.max_periods == 1
+
+    @property
+    def schedule_profile(self) -> Profile:
+        """The one of its two that carries the car's schedule."""
+        uses_default = self.session_uses_default or self.config.profile_purpose == "default"
+        return self.default if uses_default else self.transaction
+
+    @property
+    def confirmed(self) -> Schedule:
+        return self.transaction.confirmed or self.default.confirmed or IDLE
+
+    @property
+    def is_unbounded(self) -> bool:
+        """No profile can be relied on to hold it under its rating."""
+        return not self.config.can_be_held or self.refuses_default or self.overdraw is not None
+
+    @property
+    def is_steerable(self) -> bool:
+        """A reduction can be expected to take effect within moments."""
+        return self.charger.online and not self.schedule_profile.is_given_up
+
+    @property
+    def follows_closely(self) -> bool:
+        """Its schedule can be changed for another's sake, and be trusted to change at once."""
+        is_prompt = self.charger.ready and not self.schedule_profile.failures
+        return is_prompt and self.max_periods > 1 and not self.is_unbounded
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """No write is on its way, and none has failed."""
+        return not (self.writing or self.schedule_profile.failures)
+
+    @property
+    def has_no_limit(self) -> bool:
+        return self.default.confirmed is None and self.transaction.confirmed is None
+
+    @property
+    def can_be_paused(self) -> bool:
+        return self.config.can_pause and self.config.smart_charging and not self.refuses_default
+
+    @property
+    def floor(self) -> Schedule:
+        """The least that it may be told to give."""
+        return IDLE if self.config.can_pause else Schedule.constant(self.levels_a[0])
+
+    @property
+    def reserve(self) -> Schedule:
+        """What is set aside for it, booked or not."""
+        amps = self.config.max_current_a if self.is_unbounded else self.config.reserved_a
+        return Schedule.constant(amps) if amps else IDLE
+
+    @property
+    def held(self) -> Schedule:
+        """The most that our profiles may allow it."""
+        return self.default.bound.upper(self.transaction.bound)
+
+    @property
+    def exposure(self) -> Schedule:
+        """The most that it could draw."""
+        if self.is_unbounded or (self.running and self.has_no_limit):
+            return Schedule.constant(self.config.max_current_a)
+        return self.held
+
+    @property
+    def phases_at_stake(self) -> Phases | None:
+        """Its car's phases, if no other car can get more than the reserve from what it holds."""
+        phases = self.running.seen_phases if self.running else None
+        if phases is None:
+            return None
+        leaves_one_unused = len(phases) < self.config.phases and max(phases) < self.config.phases
+        ends_with_the_car = self.schedule_profile is self.transaction and not self.is_unbounded
+        if not (leaves_one_unused and ends_with_the_car and self.default.confirmed is not None):
+            return None
+        return phases if self.default.bound.peak(0) <= self.config.reserved_a else None
+
+    def kw(self, amps: float) -> float:
+        """On the phases that its car uses."""
+        return self.connector.kw(amps, self.running.seen_phases if self.running else None)
+
+    def claim_for(self, schedule: Schedule, now: Instant) -> Schedule:
+        """What running a schedule may leave the charger with. A lone period has no end."""
+        ahead = schedule.since(now)
+        return ahead.never_falling() if self.max_periods == 1 else ahead
+
+    def note_applied(self, now: Instant) -> None:
+        limit = (
+            Schedule.constant(self.config.max_current_a) if self.has_no_limit else self.confirmed
+        )
+        # With no session, a little of the past is kept for readings that trail the last one.
+        past = self.applied if self.running else self.applied.since(now - _TRAILING_S)
+        self.applied = past.then(now, limit)
+
+    def begin(self, running: Transaction, now: Instant, *, is_adopted: bool) -> None:
+        self.running = running
+        if is_adopted and self.schedule_profile is self.transaction:
+            # It may hold a profile of anyone's.
+            self.transaction.may_hold = Schedule.constant(self.config.max_current_a)
+            self.transaction.want()
+        self.applied = self.confirmed.since(now)
+        self.note_applied(now)
+
+    def resume(self, running: Transaction) -> None:
+        """After a restart, with the profiles that were stored."""
+        self.running = running
+
+    def end(self, now: Instant) -> None:
+        """A transaction's profile ends with it."""
+        self.running = self.overdraw = self.stop_at = self.session_max_periods = None
+        self.session_uses_default = self.has_overdrawn = False
+        self.transaction, self.in_doubt = Profile(), ()
+        self.note_applied(now)
+
+    def follow_clock(self, seconds: float) -> None:
+        if seconds:
+            self.default.shift(seconds)
+            self.transaction.shift(seconds)
+            self.applied = self.applied.shifted(seconds)
+        self.setup.needs_clock, self.in_doubt = True, ()
+        self.held_offline = self.stop_at = self.held_back_since = None
+
+    def record(self, schedule: Schedule, now: Instant) -> LimiterRecord:
+        """With all that its car's schedule can lead to, so that no write need wait for the disk."""
+
+        def bound(profile: Profile) -> Schedule:
+            ahead = self.claim_for(schedule, now) if profile is self.schedule_profile else IDLE
+            return profile.bound.upper(ahead).since(now)
+
+        return LimiterRecord(
+            default_bound=bound(self.default),
+            default_confirmed=self.default.confirmed,
+            transaction_bound=bound(self.transaction),
+            transaction_confirmed=self.transaction.confirmed,
+            applied=self.applied,
+            refuses_default=self.refuses_default,
+            overdrawing=self.overdraw is not None,
+            session_max_periods=self.session_max_periods,
+            session_uses_default=self.session_uses_default,
+        )
+
+    def restore(self, stored: LimiterRecord, now: Instant) -> None:
+        self.default = Profile(stored.default_bound, stored.default_confirmed)
+        self.transaction = Profile(stored.transaction_bound, stored.transaction_confirmed)
+        self.applied, self.refuses_default = stored.applied, stored.refuses_default
+        self.overdraw = Overdraw(now) if stored.overdrawing else None
+        self.session_max_periods = stored.session_max_periods
+        self.session_uses_default = stored.session_uses_default

@@ -1,0 +1,127 @@
+"""What other rooms may ask of this one, or tell it."""
+
+from collections.abc import Callable, Iterator
+
+from controller.slots import Instant
+from controller.station.capacity import Capacity
+from controller.station.chargers import Charger, Connector
+from controller.station.common import Agenda, Site
+from controller.station.control import draw, obedience, outcomes, writer
+from controller.station.control.limiter import Limiter, Setup
+from controller.station.control.limiters import Limiters, Order
+from controller.station.journal import Journal
+from ocpp_adapter.commands import Outcome
+from ocpp_adapter.events import RateUnit, Status
+
+
+class Control:
+    def __init__(
+        self,
+        site: Site,
+        agenda: Agenda,
+        journal: Journal,
+        capacity: Capacity,
+        has_transactions: Callable[[Charger], bool],
+    ) -> None:
+        self._limiters = Limiters(site, agenda, journal, capacity, has_transactions)
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._limiters.to_steer or self._limiters.to_raise)
+
+    def limiter(self, connector: Connector) -> Limiter:
+        return self._limiters.of[connector]
+
+    def setup(self, charger: Charger) -> Setup:
+        return self._limiters.setup(charger)
+
+    def chargers_w(self) -> list[list[float]]:
+        return draw.chargers_w(self._limiters)
+
+    def account(self, limiter: Limiter) -> None:
+        self._limiters.account(limiter)
+
+    def steer_soon(self, connector: Connector) -> None:
+        self._limiters.to_steer[connector] = None
+
+    def steer(self, target_of: Callable[[Connector], writer.Target | None]) -> Iterator[Connector]:
+        """The schedules must be stored by now. Yields each connector as it is sent a profile."""
+        return writer.steer_due(self._limiters, target_of)
+
+    def take_orders(self) -> list[Order]:
+        orders, self._limiters.orders = self._limiters.orders, []
+        return orders
+
+    def note_outcome(self, order: Order, outcome: Outcome) -> None:
+        outcomes.note_outcome(self._limiters, order, outcome)
+
+    def check_draw(
+        self, limiter: Limiter, drawn_a: float | None, surely_kw: float, since: Instant
+    ) -> obedience.Verdict:
+        return obedience.check(self._limiters, limiter, drawn_a, surely_kw, since)
+
+    def check_backlog(self, connector: Connector, drawn_a: float | None, at: Instant) -> None:
+        obedience.check_backlog(self._limiters, self.limiter(connector), drawn_a, at)
+
+    def stop(self, limiter: Limiter) -> None:
+        """End its transaction, and keep asking until it has ended."""
+        limiter.stop_at = self._limiters.site.now
+        self.steer_soon(limiter.connector)
+
+    def end_transaction(self, connector: Connector) -> None:
+        self.limiter(connector).end(self._limiters.site.now)
+        for alarm in ("overdraw", "profile_refused", "stopping"):
+            self._limiters.journal.alarm(alarm, None, connector)
+
+    def note_outage(self, charger: Charger) -> None:
+        for limiter in self._limiters.at(charger):
+            limiter.held_offline = None if limiter.has_no_limit else limiter.exposure
+
+    def note_ready(self, charger: Charger) -> None:
+        """After a boot or a reconnect nothing is taken for granted: all profiles go out again."""
+        journal = self._limiters.journal
+        self.rewrite_all(charger)
+        (journal.save_charger if charger.max_periods == 1 else journal.save_soon)(charger)
+
+    def note_stamp(self, charger: Charger, stamp: float, *, may_be_queued: bool) -> None:
+        """Act on what a timestamp shows of the charger's clock."""
+        limiters, clock, was_wrong = self._limiters, charger.clock, charger.clock.is_wrong
+        clock.observe(stamp, limiters.site.now)
+        if stamp < limiters.setup(charger).profiles_start and (clock.is_wrong or not may_be_queued):
+            # By its own clock a profile has not begun, and until then it is no limit at all.
+            self.rewrite_all(charger)
+            limiters.agenda.touch(*charger.connectors)
+        if clock.is_wrong != was_wrong:
+            message = f"its clock is off by {clock.skew_s:.0f} s; it gets one period at a time"
+            limiters.journal.alarm("charger_clock", None if was_wrong else message, charger)
+            limiters.journal.save_charger(charger)
+            limiters.agenda.touch(*charger.connectors)
+
+    def note_status(self, connector: Connector, status: Status) -> None:
+        """Before the connector takes it."""
+        limiter = self.limiter(connector)
+        resumes = status is Status.CHARGING and connector.status is not Status.CHARGING
+        if resumes and limiter.running and connector.config.resend_on_resume:
+            limiter.schedule_profile.want()
+        if status is Status.AVAILABLE and limiter.overdraw and limiter.running is None:
+            obedience.trust_again(self._limiters, limiter)
+
+    def note_car_needs(self, connector: Connector, max_periods: int | None) -> None:
+        """The car is owed a profile now, even an unchanged one."""
+        limiter = self.limiter(connector)
+        limiter.session_max_periods = max_periods or limiter.session_max_periods
+        limiter.schedule_profile.want()
+        limiter.schedule_profile.retry_at = self._limiters.site.now
+
+    def rewrite_all(self, charger: Charger) -> None:
+        self._limiters.rewrite_all(charger)
+
+    def reopen(self) -> None:
+        self._limiters.reopen()
+
+    def restore_setup(
+        self, charger: Charger, guessed_unit: RateUnit, *, adopted: bool, metering_set_up: bool
+    ) -> None:
+        setup = self.setup(charger)
+        setup.guessed_unit, setup.adopted = guessed_unit, adopted
+        setup.metering_set_up = metering_set_up

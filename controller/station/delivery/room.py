@@ -1,0 +1,156 @@
+"""What other rooms may ask of this one, or tell it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from controller.policy import Policy
+from controller.slots import Instant
+from controller.station.capacity import SITE_ROW, Capacity
+from controller.station.chargers import Connector
+from controller.station.common import IDLE, Agenda, Schedule, Site
+from controller.station.control import Control, Limiter
+from controller.station.delivery import cuts, lending, moves, repairs, replanning, shortfalls
+from controller.station.delivery.allocation import Allocation
+from controller.station.delivery.books import Books
+from controller.station.delivery.planner import Headroom, Planner, Stretch, stretch
+from controller.station.delivery.prices import Prices
+from controller.station.journal import Journal
+
+
+class Delivery:
+    def __init__(
+        self,
+        site: Site,
+        agenda: Agenda,
+        journal: Journal,
+        capacity: Capacity,
+        control: Control,
+        policy: Policy,
+        withdraw_hold: Callable[[Connector], None],
+    ) -> None:
+        """`withdraw_hold` must close the open quote at a connector, whose room has been lost."""
+        books = self._books = Books(site, agenda, journal, capacity, control, Prices(site, policy))
+        self.cuts, self.recalls = cuts.Cuts(books, withdraw_hold), lending.Recalls(books)
+        self.repairs, self.loans = repairs.Repairs(books), lending.Loans(books)
+
+    @property
+    def prices(self) -> Prices:
+        return self._books.prices
+
+    @property
+    def is_rationing(self) -> bool:
+        """Until this ends, room that looks free may belong to a promise."""
+        books = self._books
+        is_cutting = books.cuts.queue or (books.cuts.is_due and books.capacity.plan.overbooked)
+        is_repairing = books.repairs.queue or (books.repairs.is_due and books.short)
+        return bool(is_cutting or books.was_cut or is_repairing)
+
+    def at(self, connector: Connector) -> Allocation | None:
+        return self._books.placed.get(connector)
+
+    def planner(self, allocation: Allocation) -> Planner:
+        """In the room that is for sale."""
+        return Planner(self._books, allocation, self._books.capacity.for_sale)
+
+    def make_way(
+        self, allocation: Allocation, energy_kwh: float, start: Instant, departure: Instant
+    ) -> tuple[Planner, moves.Moves] | None:
+        """A planner for the room that moving others would make. Nothing is moved yet."""
+        books = self._books
+        need = moves.Need(allocation, energy_kwh, start, departure, allocation.booked)
+        way = moves.make_way(books, books.capacity.for_sale, need)
+        return (Planner(books, allocation, way.ledger), way.moved) if way else None
+
+    def site_stretch(self, start: Instant, end: Instant) -> Stretch:
+        """What is for sale of the site's kW, whatever the charger."""
+        capacity = self._books.capacity
+        left_w = capacity.supply.watts[:1] - capacity.for_sale.total_w[:1]
+        usable_kw = left_w[SITE_ROW].clip(0) / 1000
+        headroom = Headroom(np.array([SITE_ROW]), np.ones((1, 1)), left_w, usable_kw)
+        return stretch(self._books, headroom, start, end)
+
+    def is_owed(self, allocation: Allocation) -> bool:
+        """It has energy coming, or a promise that waits for room."""
+        books, connector, promise = self._books, allocation.connector, allocation.promise
+        is_replanning = connector in books.was_cut or connector in books.agenda.to_review
+        was_cut = allocation.curtailed and (allocation.shortfall or is_replanning)
+        waits_for_room = promise and was_cut and books.site.now < promise.departure
+        return bool(waits_for_room or allocation.schedule.peak(books.site.now))
+
+    def is_harmed_by(self, limiter: Limiter) -> bool:
+        """If that connector draws at its rating."""
+        books = self._books
+        is_over = books.capacity.plan.room_a(limiter)[0] < limiter.config.max_current_a
+        return bool(is_over) or any(books.placed[other].curtailed for other in books.short)
+
+    def is_as_foreseen(self, allocation: Allocation) -> bool:
+        return shortfalls.is_as_foreseen(allocation)
+
+    def place(self, allocation: Allocation, limiter: Limiter) -> None:
+        allocation.put_on(limiter)
+        self._books.placed[limiter.connector] = allocation
+
+    def rebook(self, connector: Connector) -> None:
+        self._books.rebook(connector)
+
+    def follow(self, connector: Connector) -> None:
+        """Book it anew. A charger that was out of reach may now be one that can be turned down."""
+        books = self._books
+        books.rebook(connector)
+        if allocation := books.placed.get(connector):
+            books.cuts.is_due |= cuts.can_give_way(books, allocation)
+            books.recalls.is_due |= allocation.loan is not None
+
+    def carry_out(self, moved: moves.Moves) -> None:
+        moves.carry_out(self._books, moved)
+
+    def begin(self, allocation: Allocation, schedule: Schedule) -> None:
+        """Run the schedule of a promise that has just been made."""
+        books = self._books
+        allocation.schedule = allocation.schedule.then(books.site.now, schedule)
+        allocation.shortfall, allocation.curtailed, allocation.loan = None, False, None
+        books.rebook(allocation.connector)
+        books.to_lend[allocation.connector] = None
+
+    def replan(self, allocation: Allocation) -> None:
+        """Its schedule cannot stay."""
+        replanning.replan(self._books, allocation, self._books.capacity.for_sale, forced=True)
+
+    def review(self, allocation: Allocation) -> None:
+        if allocation.promise:
+            if replanning.top_up(self._books, allocation):
+                repairs.make_up(self._books, allocation)
+            shortfalls.review(self._books, allocation)
+
+    def vacate(self, allocation: Allocation, at: Instant, car_left: bool) -> None:
+        """Settle what it lacks, while its connector still shows why."""
+        if allocation.promise:
+            allocation.shortfall = shortfalls.final_shortfall(allocation, at, car_left)
+        del self._books.placed[allocation.connector]
+        self._books.short.pop(allocation.connector, None)
+
+    def end(self, allocation: Allocation, at: Instant) -> None:
+        allocation.schedule, allocation.loan = allocation.schedule.then(at, IDLE), None
+
+    def announce_shortfall(self, allocation: Allocation) -> None:
+        shortfalls.announce(self._books, allocation)
+
+    def lend_now(self) -> None:
+        """The limit or the prices have changed."""
+        self._books.lend_at = self._books.site.now
+
+    def repair_now(self) -> None:
+        self._books.repairs.is_due = True
+
+    def make_loans_firm(self) -> None:
+        """With the disk down, calling a loan in would lengthen a schedule past what is stored."""
+        for connector in self._books.borrowers:
+            self._books.placed[connector].loan = None
+            self._books.agenda.touch(connector)
+
+    def configure(self, policy: Policy) -> None:
+        self._books.prices = self.prices.under(self._books.site, policy)
+
+    def reopen(self) -> None:
+        self._books.reopen()

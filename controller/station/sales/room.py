@@ -1,0 +1,185 @@
+"""What drivers, cars and the other rooms may ask of this one."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from controller.errors import CommandError
+from controller.station.capacity import Capacity
+from controller.station.chargers import Connector
+from controller.station.common import Agenda, Site
+from controller.station.control import Limiter
+from controller.station.delivery import Allocation, Delivery
+from controller.station.journal import Journal
+from controller.station.sales.billing import Billing
+from controller.station.sales.deal import Deal
+from controller.station.sales.offers import Offer, Offers
+from controller.station.sales.preview import Preview, preview
+from controller.station.sales.quotes import Quoting
+from controller.station.sales.requests import Requests
+from controller.station.sales.terms import QuoteState, Refusal, Request
+from controller.station.sessions import Meter, Session
+from ocpp_adapter.events import CarNeeds
+
+
+@dataclass
+class Sales:
+    site: Site
+    agenda: Agenda
+    journal: Journal
+    capacity: Capacity
+    delivery: Delivery
+    deals: dict[int, Deal] = field(default_factory=dict)
+    """By the ids of their sessions."""
+
+    def __post_init__(self) -> None:
+        self.billing, self.requests = Billing(self.site, self.delivery), Requests(self.site)
+        self._offers = Offers(self.site, self.journal, self.delivery)
+        self._quoting = Quoting(self.site, self.journal, self.capacity, self.delivery, self._offers)
+
+    def at(self, connector: Connector) -> Deal | None:
+        allocation = self.delivery.at(connector)
+        return self.deals[allocation.session.id] if allocation else None
+
+    def open(self, session: Session) -> None:
+        self.deals[session.id] = Deal(Allocation(self.site, session), ask_at=self.site.now)
+
+    def restore(self, deal: Deal) -> None:
+        self.deals[deal.session.id] = deal
+        deal.mark_stored()
+        if deal.standing == "started" or deal.waits_for_storage:
+            deal.ask_at = self.site.now
+
+    def forget(self, session: Session) -> None:
+        del self.deals[session.id]
+
+    def estimate(self, limiter: Limiter, request: Request) -> Offer | Refusal:
+        """For the connector's session, or for a car that would plug in now."""
+        deal = self.at(limiter.connector) or self._newcomer(limiter)
+        return self._offers.make(deal, request, ttl_s=0)
+
+    def preview(self, request: Request, max_rate_kw: float | None) -> Preview | Refusal:
+        return preview(self.site, self.delivery, request, max_rate_kw)
+
+    def request(self, connector: Connector, request: Request) -> None:
+        deal = self.at(connector)
+        if deal is None:
+            self.requests.keep(connector, request)
+            self.journal.save_charger(connector.charger)
+            return
+        _require_reachable(connector)
+        if deal.session.tag is not None and not deal.session.authorized:
+            raise CommandError("the tag that started this session is not known at this site")
+        deal.request = request
+        self.journal.save_session(deal.session)
+        if deal.session.authorized:
+            self._ask(deal)
+
+    def accept_at(self, connector: Connector, request: Request, highest: Decimal) -> bool:
+        """Quote and accept in one, if the price is at most this. Otherwise nothing changes."""
+        deal = self.at(connector)
+        if deal is None or not deal.session.authorized:
+            raise CommandError("no session has been authorized at this connector")
+        _require_reachable(connector)
+        offer = self._offers.make(deal, request, ttl_s=0)
+        if isinstance(offer, Refusal) or offer.price > highest:
+            return False
+        deal.request, deal.ask_at, deal.refusal = request, None, None
+        self.requests.waiting.pop(connector, None)
+        self.withdraw(deal)
+        self.delivery.carry_out(offer.moved)
+        self._quoting.accept(deal, self._quoting.quote(deal, offer))
+        return True
+
+    def answer(self, connector: Connector, quote_id: str, accept: bool) -> None:
+        deal = self.at(connector)
+        quote = next((q for q in deal.quotes if q.id == quote_id), None) if deal else None
+        if deal is None or quote is None:
+            raise CommandError("no such quote is open at this connector")
+        if quote.state is (QuoteState.ACCEPTED if accept else QuoteState.DECLINED):
+            return  # MQTT may deliver a command twice.
+        if quote.state is not QuoteState.QUOTED:
+            raise CommandError(f"this quote is {quote.state.value}; send a new request")
+        if accept:
+            _require_reachable(connector)
+            self._quoting.accept(deal, quote)
+        else:
+            self._quoting.close(deal, QuoteState.DECLINED)
+
+    def claim(self, deal: Deal, owner: str) -> None:
+        deal.owner = owner
+        self.journal.save_session(deal.session)
+
+    def note_car_needs(self, deal: Deal, needs: CarNeeds) -> None:
+        car = deal.session.car
+        has_new_wish = car.note_wish(needs, deal.allocation.delivered_by_now_kwh())
+        has_new_limits = car.note_limits(needs)
+        if (has_new_wish and deal.request is None) or (has_new_limits and deal.offer):
+            deal.ask_at = self.site.now
+        self.journal.save_session(deal.session)
+        if has_new_limits and deal.promise and deal.ask_at is None:
+            self.delivery.replan(deal.allocation)
+
+    def review(self, deal: Deal) -> None:
+        """Do what has come due: a first quote, or an expiry."""
+        now, session, connector = self.site.now, deal.session, deal.allocation.connector
+        if deal.offer and deal.offer.expires_at <= now:
+            self._quoting.close(deal, QuoteState.EXPIRED)
+        if deal.ask_at is not None and session.authorized and connector.charger.online:
+            if deal.owner and not (deal.request or connector in self.requests.waiting):
+                # Its driver is at the page, and must not be bound by a standing answer.
+                waits_until = session.started_at + self.site.config.pricing.quote_ttl_s
+                deal.ask_at = waits_until if now < waits_until else None
+                self.agenda.wake(connector, waits_until)
+            elif deal.ask_at <= now:
+                self._ask(deal)
+            else:
+                self.agenda.wake(connector, deal.ask_at)
+        if deal.offer:
+            self.agenda.wake(connector, deal.offer.expires_at)
+
+    def withdraw(self, deal: Deal) -> None:
+        self._quoting.close(deal, QuoteState.WITHDRAWN)
+
+    def quote_again(self, connector: Connector) -> None:
+        """Its open quote is withdrawn, and a new one follows."""
+        if deal := self.at(connector):
+            self.withdraw(deal)
+            deal.ask_at = self.site.now
+            self.agenda.touch(connector)
+
+    def take_back_unstored(self, deal: Deal) -> None:
+        was_quoted = deal.take_back_unstored()
+        self.delivery.rebook(deal.allocation.connector)
+        if was_quoted:
+            self._quoting.announce_refusal(deal)
+        self.agenda.touch(deal.allocation.connector)
+
+    def note_storage_works(self) -> None:
+        for connector in self.site.connectors:
+            if (deal := self.at(connector)) and deal.waits_for_storage:
+                deal.ask_at = self.site.now
+                self.agenda.touch(connector)
+
+    def _ask(self, deal: Deal) -> None:
+        deal.ask_at = deal.refusal = None
+        self.withdraw(deal)
+        self._quoting.ask(deal, self.requests.take(deal))
+
+    def _newcomer(self, limiter: Limiter) -> Deal:
+        now = self.site.now
+        session = Session(
+            id=0,
+            charger=limiter.charger,
+            number=limiter.connector.number,
+            transaction="",
+            started_at=now,
+            meter=Meter(at=now, received_at=now),
+        )
+        allocation = Allocation(self.site, session)
+        allocation.put_on(limiter)
+        return Deal(allocation)
+
+
+def _require_reachable(connector: Connector) -> None:
+    if not connector.charger.online:
+        raise CommandError("the charger is offline, so a new schedule could not reach it")

@@ -1,0 +1,24 @@
+"""Which car is where, and what has it had?
+
+Owns the transactions, who may start one, each one's meter, and what is known of its car. Every
+report belongs to one session at most, however often it comes, and a doubt never adds energy.
+"""
+
+from controller.station.sessions.car import Car, CarRecord, CarState
+from controller.station.sessions.matching import Archive
+from controller.station.sessions.meter import Doubt, Meter
+from controller.station.sessions.room import Sessions
+from controller.station.sessions.session import Flag, Session, flag_names
+
+__all__ = [
+    "Archive",
+    "Car",
+    "CarRecord",
+    "CarState",
+    "Doubt",
+    "Flag",
+    "Meter",
+    "Session",
+    "Sessions",
+    "flag_names",
+]

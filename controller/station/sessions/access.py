@@ -1,0 +1,48 @@
+"""Which tags may start a session."""
+
+from dataclasses import dataclass, field, replace
+
+from controller.slots import Instant
+from controller.station.chargers import Charger, Connector
+from controller.station.common import Site
+
+REMOTE_TAG_LASTS_S = 300
+
+
+@dataclass(frozen=True)
+class _Grant:
+    """Leave for a tag that the site does not know, given with a remote start."""
+
+    tag: str = field(repr=False)
+    until: Instant
+    owner: str | None = field(default=None, repr=False)
+
+
+@dataclass
+class Access:
+    site: Site
+    _grants: dict[Connector, _Grant] = field(default_factory=dict)
+
+    @property
+    def is_open_to_all(self) -> bool:
+        return self.site.config.ocpp.unknown_tags == "accept"
+
+    def admits(self, charger: Charger, tag: str) -> bool:
+        is_known = self.is_open_to_all or tag.upper() in self.site.drivers
+        return is_known or any(self._grant(connector, tag) for connector in charger.connectors)
+
+    def grant(self, connector: Connector, tag: str, owner: str | None) -> None:
+        self._grants[connector] = _Grant(tag, self.site.now + REMOTE_TAG_LASTS_S, owner)
+
+    def take_owner(self, connector: Connector, tag: str | None) -> str | None:
+        """Who had this tag started here. It is given out once."""
+        grant = self._grant(connector, tag) if tag else None
+        if grant is None or grant.owner is None:
+            return None
+        self._grants[connector] = replace(grant, owner=None)
+        return grant.owner
+
+    def _grant(self, connector: Connector, tag: str) -> _Grant | None:
+        grant = self._grants.get(connector)
+        holds = grant and tag.upper() == grant.tag.upper() and self.site.now <= grant.until
+        return grant if holds else None

@@ -1,0 +1,179 @@
+"""A charger, a connector and a session."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from controller.config.charger import ChargerConfig
+from controller.slots import Instant
+from controller.station.common import Json, Schedule, Site
+from controller.station.control import Limiter
+from controller.station.delivery import Shortfall
+from controller.station.records import SessionRecord, session_record
+from controller.station.sales import Deal, Quote, Refusal, Sales
+from controller.station.views import payloads
+from ocpp_adapter.events import Status
+
+
+@dataclass(frozen=True)
+class SessionView:
+    """It still shows a session that has ended. Views of one session are equal."""
+
+    _site: Site = field(repr=False)
+    _deal: Deal
+
+    @property
+    def record(self) -> SessionRecord:
+        """All that is known of it at this moment."""
+        return session_record(self._deal)
+
+    @property
+    def id(self) -> int:
+        return self._deal.session.id
+
+    @property
+    def transaction(self) -> str:
+        return self._deal.session.transaction
+
+    @property
+    def tag(self) -> str | None:
+        return self._deal.session.tag
+
+    @property
+    def authorized(self) -> bool:
+        return self._deal.session.authorized
+
+    @property
+    def started_at(self) -> Instant:
+        return self._deal.session.started_at
+
+    @property
+    def ended_at(self) -> Instant | None:
+        return self._deal.session.ended_at
+
+    @property
+    def delivered_kwh(self) -> float:
+        return self._deal.session.meter.delivered_kwh
+
+    @property
+    def schedule(self) -> Schedule:
+        return self._deal.allocation.schedule
+
+    @property
+    def shortfall(self) -> Shortfall | None:
+        return self._deal.allocation.shortfall
+
+    @property
+    def state(self) -> str:
+        return self._deal.standing if self.ended_at is None else "ended"
+
+    @property
+    def offer(self) -> Quote | None:
+        return self._deal.offer
+
+    @property
+    def promise(self) -> Quote | None:
+        return self._deal.promise
+
+    @property
+    def refusal(self) -> Refusal | None:
+        return self._deal.refusal
+
+    @property
+    def owner(self) -> str | None:
+        return self._deal.owner
+
+    @property
+    def billed(self) -> Decimal | None:
+        return self._deal.billed
+
+    def as_json(self) -> Json:
+        return payloads.session_json(self._site, self._deal)
+
+
+@dataclass(frozen=True, eq=False)
+class ConnectorView:
+    """There is one for each connector, so it can serve as a key."""
+
+    _site: Site = field(repr=False)
+    _sales: Sales = field(repr=False)
+    _limiter: Limiter
+
+    @property
+    def config(self) -> ChargerConfig:
+        return self._limiter.charger.config
+
+    @property
+    def number(self) -> int:
+        return self._limiter.connector.number
+
+    @property
+    def online(self) -> bool:
+        return self._limiter.charger.online
+
+    @property
+    def status(self) -> Status:
+        return self._limiter.connector.status
+
+    @property
+    def rating_kw(self) -> float:
+        return self._limiter.connector.rating_kw
+
+    @property
+    def power_kw(self) -> float:
+        return self._limiter.connector.power_kw
+
+    @property
+    def limit_a(self) -> float:
+        """As far as the charger has confirmed it."""
+        return self._limiter.applied.at(self._site.now)
+
+    @property
+    def limit_kw(self) -> float:
+        return self._limiter.kw(self.limit_a)
+
+    @property
+    def session(self) -> SessionView | None:
+        deal = self._sales.at(self._limiter.connector)
+        return SessionView(self._site, deal) if deal else None
+
+    def blocks(self, schedule: Schedule) -> list[Json]:
+        """A schedule in kW, on the phases that its car uses."""
+        running = self._limiter.running
+        phases = running.seen_phases if running else None
+        return payloads.blocks_json(self._site, schedule, self._limiter.connector, phases)
+
+    def as_json(self) -> Json:
+        session = self.session
+        return {
+            "online": self.online,
+            "status": self.status.value,
+            "power_kw": round(self.power_kw, 3),
+            "limit_kw": round(self.limit_kw, 4),
+            "session": session.as_json() if session and session.state != "started" else None,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class ChargerView:
+    _limiters: list[Limiter] = field(repr=False)
+    connectors: tuple[ConnectorView, ...]
+
+    @property
+    def config(self) -> ChargerConfig:
+        return self.connectors[0].config
+
+    @property
+    def online(self) -> bool:
+        return self.connectors[0].online
+
+    @property
+    def outage(self) -> tuple[Instant, Instant]:
+        """When it last went offline, and came back."""
+        return self._limiters[0].charger.outage
+
+    @property
+    def is_at_leisure(self) -> bool:
+        """It takes calls, and none that the fuse rests on is under way."""
+        first = self._limiters[0]
+        is_busy = first.setup.preparing or any(limiter.writing for limiter in self._limiters)
+        return first.charger.ready and not is_busy
