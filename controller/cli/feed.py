@@ -30,8 +30,8 @@ def fetch_once(config: Config) -> list[PriceRow]:
     prices = [row.price_per_kwh for row in rows]
     print(
         f"note: {source.name} gave {len(rows)} prices from {iso(rows[0].start, zone)} to "
-        f"{iso(rows[-1].end, zone)}. With factor and surcharge, a kWh costs {min(prices):g} to "
-        f"{max(prices):g} {config.site.currency}.",
+        f"{iso(rows[-1].end, zone)}. With factor and surcharge, a kWh costs {min(prices):z.4f} to "
+        f"{max(prices):z.4f} {config.site.currency}.",
         file=sys.stderr,
     )
     until, due = schedule.covered_until(rows, now), schedule.due_at(now, source, config.site.id)
