@@ -8,6 +8,7 @@ from controller.cli import (
     backtest,
     backup,
     check,
+    curtailments,
     demo,
     init,
     install,
@@ -37,6 +38,7 @@ _COMMANDS = (
     restore.restore,
     install.install,
     meter.meter,
+    curtailments.curtailments,
 )
 for command in _COMMANDS:
     app.command()(command)

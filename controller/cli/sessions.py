@@ -1,15 +1,12 @@
-import io
-import json
 import sys
-import textwrap
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any
+from collections.abc import Iterable
+from typing import Annotated
 
 import typer
 
 from controller.cli.moments import instant, require_in_order
 from controller.cli.options import AsJson, ConfigFile
-from controller.cli.spreadsheet import csv_line
+from controller.cli.spreadsheet import print_csv, print_json
 from controller.config.loading import load_config
 from controller.errors import InputError
 
@@ -29,8 +26,6 @@ DecimalComma = Annotated[
     bool,
     typer.Option("--decimal-comma", help="As --excel, with 1,50 and semicolons between cells."),
 ]
-
-Rows = Iterable[Mapping[str, Any]]
 
 
 def sessions(
@@ -67,29 +62,12 @@ def sessions(
     elif excel or decimal_comma:
         rows = (row | {key: _wall_time(row[key]) for key in export.TIME_COLUMNS} for row in rows)
     if as_json:
-        _print_json(rows)
+        print_json(rows)
     else:
         columns = export.TOTAL_COLUMNS if totals else export.COLUMNS
-        _print_csv(rows, columns, excel or decimal_comma, decimal_comma)
+        print_csv(rows, columns, excel or decimal_comma, decimal_comma)
 
 
 def _wall_time(iso: str | None) -> str | None:
     """A spreadsheet takes a time with an offset for text."""
     return iso and iso[:19].replace("T", " ")
-
-
-def _print_json(rows: Rows) -> None:
-    """A row at a time, since years of them need not fit in memory."""
-    before = "[\n"
-    for row in rows:
-        sys.stdout.write(before + textwrap.indent(json.dumps(row, indent=2, default=float), "  "))
-        before = ",\n"
-    print("[]" if before == "[\n" else "\n]")
-
-
-def _print_csv(rows: Rows, columns: Sequence[str], marked: bool, decimal_comma: bool) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
-    print("\ufeff" * marked + csv_line(columns, decimal_comma=decimal_comma))
-    for row in rows:
-        print(csv_line((row[column] for column in columns), decimal_comma=decimal_comma))

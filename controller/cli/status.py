@@ -85,6 +85,11 @@ def _describe_live(report: Json, currency: str) -> list[str]:
     if limit := now["limit"]:
         until = _moment(limit["until"]) if limit["until"] else "it is lifted"
         lines.append(f"Curtailed to {limit['kw']:g} kW until {until}.")
+    if dimming := now.get("dimming"):
+        why = "by the grid operator"
+        if dimming["cause"] != "contact":
+            why = "while the grid operator's contact cannot be read"
+        lines.append(f"Dimmed to {dimming['kw']:g} kW {why}.")
     for row in report["constraints"]:
         if row["kind"] in ("connection", "circuit"):
             name = " ".join(filter(None, (row["kind"], row["name"], row["phase"])))

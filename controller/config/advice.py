@@ -97,6 +97,15 @@ def _about_the_building(config: Config) -> list[str]:
         found.append(
             "If the grid meter falls silent, its last reading holds. Set building.safe_kw."
         )
+    if building.dimming:
+        voltage = config.site.voltage
+        cap_kw = building.dimming.cap_for(config.chargers, voltage)
+        held_a = sum(c.reserved_a * c.connectors * c.phases / c.efficiency for c in config.chargers)
+        if held_a * voltage / 1000 > cap_kw:
+            found.append(
+                f"The dimming's cap of {cap_kw:g} kW cannot be kept: fallback currents, and "
+                f"chargers that cannot pause or be limited, may draw {held_a * voltage / 1000:.1f}."
+            )
     if building.expects_meter and config.mqtt is None and building.modbus is None:
         found.append("With no [mqtt] the grid meter is always silent, so the safe value holds.")
     return found

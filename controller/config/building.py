@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from controller.config.dimming import DimmingConfig
 from controller.config.modbus import ModbusDevice, ModbusMeterConfig
 from controller.config.mqtt import MeterConfig
 from controller.config.period import MAX_PERIODS, Period
@@ -27,6 +28,7 @@ class BuildingConfig(Section):
     meter_timeout_s: Annotated[Count, Field(ge=2, le=3600)] = 60
     safe_kw: Load | None = None
     safe_current_a: Load | None = None
+    dimming: DimmingConfig | None = None
 
     @property
     def expects_meter(self) -> bool:
@@ -36,7 +38,7 @@ class BuildingConfig(Section):
 
     @property
     def modbus_devices(self) -> list[ModbusDevice]:
-        return [self.modbus] if self.modbus else []
+        return [device for device in (self.modbus, self.dimming and self.dimming.modbus) if device]
 
     @model_validator(mode="after")
     def _has_one_meter(self) -> Self:
@@ -44,4 +46,14 @@ class BuildingConfig(Section):
             raise ValueError("meter and modbus are both the grid meter. Keep one of them")
         if self.modbus and 2 * self.modbus.interval_s > self.meter_timeout_s:
             raise ValueError("meter_timeout_s should be at least twice modbus.interval_s")
+        return self
+
+    @model_validator(mode="after")
+    def _a_shared_line_has_one_setting(self) -> Self:
+        lines = {(device.place, device.line_settings) for device in self.modbus_devices}
+        if len(lines) > len({place for place, _ in lines}):
+            raise ValueError(
+                "modbus and dimming.modbus share a line. Give both the same framing, baud, parity "
+                "and stop_bits"
+            )
         return self

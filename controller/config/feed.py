@@ -60,7 +60,8 @@ class FeedConfig(Section):
     @property
     def series(self) -> str:
         """Prices that were fetched under another are not this feed's."""
-        return " ".join(filter(None, (self.source, self.area, self.product, self.home)))
+        product = self.product if self.source == "octopus" else None
+        return " ".join(filter(None, (self.source, self.area, product, self.home)))
 
     @property
     def lacks_licence(self) -> bool:

@@ -40,7 +40,7 @@ class ModbusDevice(Section):
 
     @property
     def line_settings(self) -> object:
-        return self.framing, self.baud, self.parity, self.stop_bits
+        return (self.baud, self.parity, self.stop_bits) if self.device else self.framing
 
     @model_validator(mode="after")
     def _is_reached_one_way(self) -> Self:

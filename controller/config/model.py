@@ -184,6 +184,8 @@ class Config(Section):
             raise ValueError(f'drivers: a tag ending in "{tag[-2:]}" is listed twice. Remove one')
         if self.building.meter and not self.mqtt:
             raise ValueError("building.meter is read from the broker. Add an [mqtt] section")
+        if self.building.dimming and self.building.dimming.topic and not self.mqtt:
+            raise ValueError("building.dimming.topic is on the broker. Add an [mqtt] section")
         for number, entry in enumerate(self.chargers, start=1):
             if problem := self._login_problem(entry):
                 raise ValueError(f'chargers[{number}] ("{entry.id}"): {problem}')

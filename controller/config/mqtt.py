@@ -27,6 +27,7 @@ def _one_or_more(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
+Topic = Annotated[str, AfterValidator(_topic)]
 _BELOW = "/#"
 _Fields = Annotated[
     tuple[Annotated[str, Field(min_length=1, max_length=256)], ...], BeforeValidator(_one_or_more)

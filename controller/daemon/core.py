@@ -20,6 +20,7 @@ class Core:
     ) -> None:
         snapshot = store.load()
         self.unpublished = snapshot.events
+        self.stored_limit = snapshot.conditions.limit
         self.time = Timekeeper(clock, snapshot.time)
         self.station = Station(config, site_policy(config), store, snapshot, self.time.now())
         self._store = store

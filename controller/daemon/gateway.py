@@ -14,6 +14,7 @@ from controller.clock import Clock
 from controller.config.model import Config, OcppConfig
 from controller.config.reloading import require_no_restart
 from controller.daemon.core import Core
+from controller.daemon.curtailment_log import CurtailmentLog
 from controller.daemon.displays import Displays
 from controller.daemon.polling import Polling, require_modbus
 from controller.daemon.price_watch import PriceWatch
@@ -49,6 +50,10 @@ class Gateway:
         self.displays = Displays(self.station.view, self.server, self.spawn)
         self.observers.append(self.displays.notify)
         self.tickers.append(self.displays.tick)
+        limit_until = self.core.stored_limit.until if self.core.stored_limit else None
+        self.curtailments = CurtailmentLog(self.station.view, store, limit_until)
+        self.observers.append(self.curtailments.notify)
+        self.tickers.append(self.curtailments.tick)
         self.pages: Pages | None = None
         self.bridge: Bridge | None = None
         if config.mqtt:
@@ -143,6 +148,7 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
         gateway.tick()
         if gateway.bridge:
             stack.push_async_callback(gateway.bridge.stop, gateway.spawn(gateway.bridge.run()))
+        stack.callback(gateway.curtailments.write)
         stack.callback(gateway.core.commit, everything=True)
         stack.push_async_callback(gateway.idle)
         stack.push_async_callback(gateway.prices.stop)

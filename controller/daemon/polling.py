@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import structlog
@@ -12,6 +13,7 @@ from controller.config.modbus import ModbusDevice
 from controller.config.model import Config
 from controller.daemon.host import Host
 from controller.modbus.bus import Bus, ModbusError, require_library
+from controller.modbus.contact import is_closed
 from controller.modbus.meter import Meter, Reading
 from controller.mqtt.client import cancel_all, race
 from controller.station import Effects
@@ -43,13 +45,19 @@ class Polling:
     async def run(self) -> None:
         while True:
             self._changed.clear()
-            config = self._config
+            config, station = self._config, self._host.station
             # A serial port opens only once, and many converters take one connection.
             buses: dict[str, Bus] = defaultdict(Bus)
             polls = []
             if device := config.building.modbus:
                 meter = Meter(buses[device.place], device, config.site.voltage)
-                polls.append(_poll("the grid meter", device, meter.reading, self._take_reading))
+                fail = station.note_meter_failure
+                polls.append(
+                    _poll("the grid meter", device, meter.reading, self._take_reading, fail)
+                )
+            if wired := config.building.dimming and config.building.dimming.modbus:
+                read, fail = partial(is_closed, buses[wired.place], wired), station.lose_contact
+                polls.append(_poll("the dimming contact", wired, read, self._take_contact, fail))
             try:
                 await race(self._changed.wait(), *polls)
             finally:
@@ -64,9 +72,17 @@ class Polling:
         host.station.note_meter(host.now(), reading.power_kw, reading.current_a)
         host.commit()
 
+    def _take_contact(self, closed: bool) -> None:
+        self._host.station.note_contact(self._host.now(), is_closed=closed)
+        self._host.commit()
+
 
 async def _poll(
-    name: str, device: ModbusDevice, read: Callable[[], Awaitable[T]], take: Callable[[T], None]
+    name: str,
+    device: ModbusDevice,
+    read: Callable[[], Awaitable[T]],
+    take: Callable[[T], None],
+    fail: Callable[[str], None],
 ) -> None:
     complained_at, owes_good_news = -float(_COMPLAIN_EVERY_S), False
     while True:
@@ -74,6 +90,7 @@ async def _poll(
         try:
             value = await read()
         except ModbusError as error:
+            fail(str(error))
             if began - complained_at >= _COMPLAIN_EVERY_S:
                 complained_at, owes_good_news = began, True
                 log.warning(f"{name} cannot be read", cause=str(error))

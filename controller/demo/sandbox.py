@@ -38,7 +38,9 @@ def sandboxed(config: Config, state_dir: Path, *, with_pages: bool) -> Config:
     config = config.changed("tariff", feed=None)
     # The simulated meter speaks once a step.
     timeout_s = max(config.building.meter_timeout_s, 2 * STEP_S)
-    return config.changed("building", meter_timeout_s=timeout_s, modbus=None).model_copy(
+    return config.changed(
+        "building", meter_timeout_s=timeout_s, modbus=None, dimming=None
+    ).model_copy(
         update={
             "drivers": (),
             "chargers": tuple(entry.model_copy(update=_AS_SIMULATED) for entry in config.chargers),

@@ -5,7 +5,7 @@ shared one they would wait behind a flood of commands, and be dropped with it.
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 import aiomqtt
@@ -28,6 +28,8 @@ from controller.station import Effects, Json
 
 _GOODBYE_S = 2
 _GRID_CONNECTS_S = 5
+
+_Converse = Callable[[Link], Awaitable[None]]
 
 log = structlog.get_logger()
 
@@ -56,13 +58,19 @@ class Bridge:
         self._catalogue = Catalogue(station, topics, controls.store)
         self._inbox = Inbox(controls, topics, self._publisher)
         self._grid = GridInputs(controls, topics, self._publisher)
-        self._main = BrokerConnection(self._main_link, self._converse, self._note_connections)
+        self._grid.lose_contact()
+        converse = (
+            self._converse if config.grid_connection else self._watching_contact(self._converse)
+        )
+        self._main = BrokerConnection(self._main_link, converse, self._note_connections)
         self._for_grid = self._main
         if config.grid_connection:
             self._for_grid = BrokerConnection(
-                self._grid_link, self._listen_to_grid, self._note_connections
+                self._grid_link,
+                self._watching_contact(self._listen_to_grid),
+                self._note_connections,
             )
-        self._meter_terms = _meter_terms(station.view.config)
+        self._grid_terms = _grid_terms(station.view.config)
 
     def notify(self, effects: Effects) -> None:
         if effects.reconfigured:
@@ -93,9 +101,9 @@ class Bridge:
         if self._config.login != before.login:
             self._main.redial()
             self._for_grid.redial()
-        elif self._meter_terms != _meter_terms(config):
+        elif self._grid_terms != _grid_terms(config):
             self._for_grid.redial()
-        self._meter_terms = _meter_terms(config)
+        self._grid_terms = _grid_terms(config)
 
     def _note_connections(self) -> None:
         if self._main.is_up.is_set() and self._for_grid.is_up.is_set():
@@ -149,6 +157,15 @@ class Bridge:
         await self._grid.subscribe(link, with_commands=True)
         await self._for_grid.hold(link)
 
+    def _watching_contact(self, converse: _Converse) -> _Converse:
+        async def until_it_breaks(link: Link) -> None:
+            try:
+                await converse(link)
+            finally:
+                self._grid.lose_contact()
 
-def _meter_terms(config: Config) -> object:
-    return config.building.meter, config.building.meter_timeout_s
+        return until_it_breaks
+
+
+def _grid_terms(config: Config) -> object:
+    return config.building.meter, config.building.meter_timeout_s, config.building.dimming

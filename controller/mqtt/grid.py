@@ -1,4 +1,4 @@
-"""Limits and meter readings. They guard the fuse, so no rate limit or queue stands before them."""
+"""Limits, dimming and meter readings. No rate limit or queue stands before them."""
 
 import asyncio
 import time
@@ -9,6 +9,7 @@ import structlog
 from controller.controls import Controls
 from controller.errors import CommandError
 from controller.mqtt import commands, payloads
+from controller.mqtt.contact import ContactTopics
 from controller.mqtt.link import Incoming, Link
 from controller.mqtt.meter import GridReading, Meter
 from controller.mqtt.publisher import MAX_WAITING, Publisher
@@ -19,6 +20,7 @@ from controller.station import Json
 _METER_SHARE = 0.2
 _LONGEST_REST_S = 0.2
 _COMPLAIN_EVERY_S = 600
+_NOT_RETAINED = "nothing is on its topic; have it published retained, and see the access list"
 
 log = structlog.get_logger()
 
@@ -28,6 +30,7 @@ class GridInputs:
         self._controls, self._publisher = controls, publisher
         self._limit_topic, self._meter_topic = topics["limit/set"], topics["meter/set"]
         self._meter: Meter | None = None
+        self._contact: ContactTopics | None = None
         self._newest = GridReading()
         self._unanswered: deque[object] = deque(maxlen=MAX_WAITING)
         self._has_reading = asyncio.Event()
@@ -35,7 +38,8 @@ class GridInputs:
 
     def owns(self, topic: str) -> bool:
         is_command = topic in (self._limit_topic, self._meter_topic)
-        return is_command or bool(self._meter and topic in self._meter.topics)
+        devices = (self._meter, self._contact)
+        return is_command or any(device and topic in device.topics for device in devices)
 
     async def subscribe(self, link: Link, *, with_commands: bool) -> None:
         building = self._controls.station.view.config.building
@@ -43,11 +47,23 @@ class GridInputs:
         self._meter = Meter(building.meter, building.meter_timeout_s) if building.meter else None
         # At QoS 0, readings take no place in the broker's window that a limit might need.
         await link.follow(self._meter.topics if self._meter else (), qos=0)
+        dimming = building.dimming
+        self._contact = ContactTopics(dimming) if dimming and dimming.topic else None
+        self.lose_contact(_NOT_RETAINED)
+        await link.follow(self._contact.topics if self._contact else (), qos=1)
         if with_commands:
             await link.follow([self._meter_topic], qos=0)
             await link.follow([self._limit_topic], qos=1)
 
+    def lose_contact(self, problem: str = "there is no connection to the broker") -> None:
+        dimming = self._controls.station.view.config.building.dimming
+        if dimming and dimming.topic:
+            self._controls.station.lose_contact(problem)
+
     def take(self, message: Incoming) -> None:
+        # A contact is a state, so what the broker has retained still holds.
+        if self._contact and message.topic in self._contact.topics:
+            self._take_contact(self._contact, message)
         if message.is_replayed:
             return
         if message.topic == self._limit_topic:
@@ -64,6 +80,15 @@ class GridInputs:
             began = time.monotonic()
             self._apply_reading()
             await asyncio.sleep(min((time.monotonic() - began) / _METER_SHARE, _LONGEST_REST_S))
+
+    def _take_contact(self, contact: ContactTopics, message: Incoming) -> None:
+        controls = self._controls
+        with commands.Attempt() as attempt:
+            if (is_closed := contact.take(message.topic, message.payload)) is not None:
+                controls.station.note_contact(controls.now(), is_closed=is_closed)
+                controls.commit()
+        if attempt.reply:
+            self.lose_contact(attempt.reply["error"])
 
     def _take_limit(self, data: bytes) -> None:
         with commands.Attempt() as attempt:

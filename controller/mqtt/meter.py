@@ -9,7 +9,7 @@ from controller.config.values import MAX_GRID_A, MAX_GRID_KW
 from controller.errors import CommandError
 
 MAX_MESSAGE_BYTES = 32 * 1024
-_ABSENT = object()
+ABSENT = object()
 
 
 class GridReading(NamedTuple):
@@ -52,19 +52,17 @@ class Meter:
         return self._reading() if is_whole and is_live else None
 
     def _read(self, paths: dict[str, str], payload: bytes) -> dict[str, float]:
-        document = _decode(payload)
-        found = {field: _look_up(document, path) for field, path in paths.items()}
-        absent = [field for field, value in found.items() if value is _ABSENT]
-        # A Shelly notifies only of what has changed, and of all its components on one topic.
-        is_change = isinstance(document, dict) and str(document.get("method")).startswith("Notify")
+        document = decode(payload)
+        found = {field: look_up(document, path) for field, path in paths.items()}
+        absent = [field for field, value in found.items() if value is ABSENT]
         if absent and isinstance(document, str):
             raise CommandError("the message is not a JSON object in UTF-8")
-        if absent and not is_change:
+        if absent and not is_change_notice(document):
             raise CommandError(f'the message has no field "{absent[0]}"')
         return {
             field: _number(field, value, may_add=field not in self._config.current_fields)
             for field, value in found.items()
-            if value is not _ABSENT
+            if value is not ABSENT
         }
 
     def _reading(self) -> GridReading:
@@ -81,7 +79,12 @@ class Meter:
         return GridReading(power_kw, current_a)
 
 
-def _decode(payload: bytes) -> Any:
+def is_change_notice(document: Any) -> bool:
+    """A Shelly notifies only of what has changed, and of all its components on one topic."""
+    return isinstance(document, dict) and str(document.get("method")).startswith("Notify")
+
+
+def decode(payload: bytes) -> Any:
     if len(payload) > MAX_MESSAGE_BYTES:
         raise CommandError(f"the message is larger than {MAX_MESSAGE_BYTES} bytes")
     text = payload.decode("utf-8-sig", errors="replace").strip("\0 \t\r\n")
@@ -91,7 +94,7 @@ def _decode(payload: bytes) -> Any:
         raise CommandError("the message is neither JSON nor a number") from None
 
 
-def _look_up(node: Any, path: str) -> Any:
+def look_up(node: Any, path: str) -> Any:
     if not path:
         return node
     if isinstance(node, list):
@@ -99,9 +102,9 @@ def _look_up(node: Any, path: str) -> Any:
     # By the keys that are there, since an OBIS code such as 16.7.0 holds dots itself.
     for key, child in node.items() if isinstance(node, dict) else ():
         leads_there = path == key or path.startswith(f"{key}.")
-        if leads_there and (found := _look_up(child, path[len(key) + 1 :])) is not _ABSENT:
+        if leads_there and (found := look_up(child, path[len(key) + 1 :])) is not ABSENT:
             return found
-    return _ABSENT
+    return ABSENT
 
 
 def _number(field: str, value: Any, *, may_add: bool = False) -> float:

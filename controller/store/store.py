@@ -111,7 +111,7 @@ def stored_sessions(
     # The plus keeps SQLite from sorting the whole table for the sake of the index.
     column = "+started_at" if since is None else "started_at"
     query = f"SELECT * FROM sessions WHERE {column} >= ? AND {column} < ? ORDER BY id"
-    with _reading(directory, 1) as connection:
+    with reading(directory, 1) as connection:
         if connection:
             for row in connection.execute(query, span):
                 yield rows.read_session(connection, row), row["currency"]
@@ -119,17 +119,17 @@ def stored_sessions(
 
 def stored_site(directory: Path) -> Snapshot:
     """What a daemon would start from."""
-    with _reading(directory, 1) as connection:
+    with reading(directory, 1) as connection:
         return _snapshot(connection) if connection else Snapshot(prices=())
 
 
 def stored_setting(directory: Path, name: str) -> str | None:
-    with _reading(directory, 2) as connection:
+    with reading(directory, 2) as connection:
         return _setting(connection, name) if connection else None
 
 
 @contextmanager
-def _reading(directory: Path, oldest_format: int) -> Iterator[sqlite3.Connection | None]:
+def reading(directory: Path, oldest_format: int) -> Iterator[sqlite3.Connection | None]:
     """Safe beside a running daemon. None if there is no database of that format or later."""
     path = directory / database.FILE_NAME
     with database.as_store_error(path, "read"):

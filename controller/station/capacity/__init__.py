@@ -1,7 +1,7 @@
 """What room is there?
 
-Owns the site's limits, what the building and a curtailment leave of them, and the ledgers in which
-room is booked. Every ledger follows each change of the supply before anyone is told of it.
+Owns the site's limits, what the building, a curtailment and dimming leave of them, and the ledgers
+in which room is booked. Every ledger follows each change of the supply before anyone is told of it.
 """
 
 from controller.station.capacity.building import Lines

@@ -25,6 +25,8 @@ class Building:
     heard_at: Instant = math.inf
     """Never, at a site that waits for no meter."""
     grid_kw: float | None = None
+    problem: str | None = None
+    """Why the last poll gave no reading."""
     _recent: deque[tuple[Instant, Floats]] = field(default_factory=deque)
     _was_over: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(4, np.bool_))
 
@@ -53,7 +55,7 @@ class Building:
         if not by_line:
             load_w[1:] = load_w[0] / 3
         self._was_over, self.load_w = is_over, load_w
-        self.heard_at, self.grid_kw = now, float(meter_w[0]) / 1000
+        self.heard_at, self.grid_kw, self.problem = now, float(meter_w[0]) / 1000, None
 
     def hold(
         self, now: Instant, held_w: tuple[float, ...], connection_w: Floats

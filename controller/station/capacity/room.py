@@ -10,6 +10,7 @@ from controller.config.charger import ChargerConfig
 from controller.slots import Instant
 from controller.station.capacity.building import Building, Lines
 from controller.station.capacity.constraints import Footprint, Phases
+from controller.station.capacity.contact import Contact, Dimmed
 from controller.station.capacity.ledger import Ledger
 from controller.station.capacity.supply import Conditions, Limit, Supply
 from controller.station.common import Schedule, Site
@@ -34,8 +35,9 @@ class Capacity:
     def __post_init__(self) -> None:
         # A meter that is not configured may never be heard again, and must not hold the site down.
         stored, keeps_meter = self.conditions, self.site.config.building.expects_meter
-        self.conditions = replace(stored) if keeps_meter else Conditions(limit=stored.limit)
+        self.conditions = replace(stored) if keeps_meter else stored.without_meter()
         self.building = Building(np.array(self.conditions.building_w))
+        self._contact: Contact | None = None
         self.expect_meter()
         self.configure()
 
@@ -43,6 +45,7 @@ class Capacity:
         site = self.site
         slots = math.ceil(site.max_stay_s / site.grid.slot_s) + 2
         self.supply = Supply(site.config, site.grid, slots, site.now)
+        self._expect_contact()
         self.reopen()
 
     def reopen(self) -> None:
@@ -103,7 +106,7 @@ class Capacity:
     def forget_silent_meter(self) -> None:
         """If it is not configured, or no longer."""
         if self.conditions.meter_is_silent and not self.site.config.building.expects_meter:
-            self.conditions = Conditions(limit=self.conditions.limit)
+            self.conditions = self.conditions.without_meter()
             self.building.forget_meter()
             self._refresh()
 
@@ -112,7 +115,8 @@ class Capacity:
         if self.site.now > self.building.heard_at + timeout_s and not conditions.meter_is_silent:
             conditions.meter_is_silent, self.building.grid_kw = True, None
             self._refresh()
-        message = "the grid meter is silent; the chargers keep to the safe value"
+        cause = f" ({self.building.problem})" if self.building.problem else ""
+        message = f"the grid meter is silent{cause}; the chargers keep to the safe value"
         self.journal.alarm("meter_silent", message if conditions.meter_is_silent else None)
 
     def read_meter(
@@ -127,6 +131,54 @@ class Capacity:
             conditions.building_w, conditions.meter_is_silent = building_w, False
             self._refresh()
             self.watch_meter()
+
+    def note_meter_failure(self, problem: str) -> None:
+        self.building.problem = problem
+
+    def read_contact(self, *, is_closed: bool) -> bool:
+        """False if that changes nothing."""
+        if self._contact is None:
+            return False
+        has_changed = self._dim(self._contact.read(self.site.now, is_closed=is_closed))
+        self.journal.alarm("dimming_contact", None)
+        return has_changed
+
+    def lose_contact(self, problem: str) -> None:
+        if self._contact:
+            self._contact.lose(self.site.now, problem)
+
+    def watch_contact(self) -> None:
+        contact = self._contact
+        if contact and self.site.now >= contact.unreadable_at:
+            self._dim(contact.assumed(self.conditions.dimmed))
+            meanwhile = "are dimmed" if self.conditions.dimmed else "are not dimmed"
+            message = f"the grid operator's contact cannot be read: {contact.problem}"
+            self.journal.alarm("dimming_contact", f"{message}; the chargers {meanwhile} meanwhile")
+
+    def follow_clock(self) -> None:
+        self.expect_meter()
+        if self._contact:
+            self._contact.follow_clock(self.site.now)
+
+    def _expect_contact(self) -> None:
+        """Until it is heard or missed, the stored state holds."""
+        config = self.site.config.building.dimming
+        if self._contact and self._contact.config == config:
+            return
+        self._contact = Contact(config, self.site.now + config.timeout_s) if config else None
+        self.journal.alarm("dimming_contact", None)
+        if config is None and self.conditions.dimmed:
+            self.conditions.dimmed = None
+            self.journal.announce("dimming", kw=None, cause=None)
+
+    def _dim(self, dimmed: Dimmed | None) -> bool:
+        if dimmed == self.conditions.dimmed:
+            return False
+        self.conditions.dimmed = dimmed
+        kw, cause = (self.supply.dimmed_kw, dimmed.value) if dimmed else (None, None)
+        self.journal.announce("dimming", kw=kw, cause=cause)
+        self._refresh()
+        return True
 
     def _refresh(self) -> None:
         """Follow a change of the slot or of the conditions."""

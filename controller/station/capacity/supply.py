@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from controller.config.model import Config
 from controller.slots import Instant, SlotGrid
 from controller.station.capacity.constraints import SITE_ROW, Constraints, whole_watts
+from controller.station.capacity.contact import Dimmed
 from controller.tariffs.time_of_use import TimeOfUse
 
 Watts = NDArray[np.int64]
@@ -30,9 +31,13 @@ class Conditions:
     """What the world outside has said. It is stored."""
 
     limit: Limit | None = None
+    dimmed: Dimmed | None = None
     building_w: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     """The building's measured load: in all, and on each line as amps times the voltage."""
     meter_is_silent: bool = False
+
+    def without_meter(self) -> "Conditions":
+        return Conditions(limit=self.limit, dimmed=self.dimmed)
 
 
 class Supply:
@@ -59,6 +64,8 @@ class Supply:
         safe_a = building.safe_current_a
         safe_line_w = safe_w / 3 if safe_a is None else safe_a * site.voltage
         self._safe_w = np.array([safe_w, safe_line_w, safe_line_w, safe_line_w])
+        dimming = building.dimming
+        self.dimmed_kw = dimming.cap_for(config.chargers, site.voltage) if dimming else math.inf
 
     def refresh(self, now: Instant, conditions: Conditions) -> Watts:
         """Work the table out anew. Returns the change of the rows that can vary."""
@@ -78,6 +85,9 @@ class Supply:
         left_w = self.connection_w[:, None] - taken_w
         if conditions.meter_is_silent:
             left_w = np.minimum(left_w, self._safe_w[:, None])
+        if conditions.dimmed:
+            # The contact does not say for how long, and chargers must keep to it with no gateway.
+            left_w[SITE_ROW] = np.minimum(left_w[SITE_ROW], self.dimmed_kw * 1000)
         if limit := conditions.limit:
             end = limit.until and self.grid.index(limit.until - 1e-3) - self.first_slot + 1
             span = left_w[SITE_ROW, : None if end is None else max(int(end), 0)]

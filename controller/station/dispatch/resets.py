@@ -37,7 +37,7 @@ def follow_clock(rooms: Rooms, now: Instant, seconds: int) -> None:
     rooms.capacity.reopen()
     _book_afresh(rooms)
     rooms.capacity.follow_time()
-    rooms.capacity.expect_meter()
+    rooms.capacity.follow_clock()
 
 
 def take_up(rooms: Rooms, config: Config, policy: Policy) -> None:

@@ -75,6 +75,7 @@ class Station:
         self._rooms.agenda.begin_turn()
         self._rooms.advance(now)
         self._rooms.capacity.watch_meter()
+        self._rooms.capacity.watch_contact()
         self._turns.settle()
 
     def handle(self, now: Instant, charger_id: str, event: Event) -> Answer:
@@ -171,6 +172,21 @@ class Station:
         self._rooms.advance(now)
         self._rooms.capacity.read_meter(power_kw, current_a, self._rooms.control.chargers_w())
         self._turns.settle()
+
+    def note_meter_failure(self, problem: str) -> None:
+        """For the alarm's message, should the meter stay silent."""
+        self._rooms.capacity.note_meter_failure(problem)
+
+    def note_contact(self, now: Instant, *, is_closed: bool) -> None:
+        """The position of the grid operator's contact."""
+        self._rooms.advance(now)
+        if self._rooms.capacity.read_contact(is_closed=is_closed):
+            self._rooms.delivery.lend_now()
+            self.tick(now)
+
+    def lose_contact(self, problem: str) -> None:
+        """Its position is unknown from now until the next `note_contact`."""
+        self._rooms.capacity.lose_contact(problem)
 
     def load_prices(self, now: Instant, rows: Iterable[PriceRow]) -> None:
         self._rooms.delivery.prices.tariff.load(rows)

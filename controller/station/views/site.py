@@ -122,17 +122,17 @@ class SiteView:
     def price_gaps(self, until: Instant) -> list[tuple[Instant, Instant]]:
         return self._delivery.prices.tariff.gaps(self._site.now, until)
 
-    def measured_kw(self) -> float:
+    def measured_kw(self, lag_s: float = 0) -> float:
         """A reading from before a lower limit counts only up to that limit, or the car that took
-        over would be counted on top of it."""
+        over would be counted on top of it. So does a reading from up to `lag_s` after it."""
         total_kw = 0.0
         for connector in self._site.connectors:
             if not (power_kw := connector.power_kw):
                 continue
-            limiter = self._control.limiter(connector)
-            if limiter.applied.steps[-1][0] > connector.power_at and not limiter.overdraw:
+            limiter, read_at = self._control.limiter(connector), connector.power_at - lag_s
+            if limiter.applied.steps[-1][0] > read_at and not limiter.overdraw:
                 limit_a = limiter.applied.at(self._site.now)
-                if limit_a < limiter.applied.at(connector.power_at):
+                if limit_a < limiter.applied.at(read_at):
                     power_kw = min(power_kw, limiter.kw(limit_a))
             total_kw += power_kw
         return round(total_kw, 3)
@@ -153,7 +153,11 @@ class SiteView:
             "sessions": len(running),
             "building_kw": conditions.building_w[0] / 1000,
             "limit": limit and {"kw": limit.kw, "until": limit.until and site.iso(limit.until)},
-        }
+        } | ({"dimming": self.dimming()} if site.config.building.dimming else {})
+
+    def dimming(self) -> Json | None:
+        dimmed = self._capacity.conditions.dimmed
+        return {"kw": self._capacity.supply.dimmed_kw, "cause": dimmed.value} if dimmed else None
 
     def plan(self) -> Json:
         site = self._site

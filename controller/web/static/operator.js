@@ -53,9 +53,11 @@ function renderAlarms() {
 }
 
 function renderLimits() {
-  const { limit } = state.utilization;
+  const { limit, dimming } = state.utilization;
   const until = limit?.until ? `until ${format.shortWhen(limit.until)}` : "until it is lifted";
-  setText($("curtailment"), limit ? `Curtailed to ${kw(limit.kw)} ${until}.` : "");
+  const why = dimming?.cause === "contact" ? "by the grid operator" : "while the grid operator's contact cannot be read";
+  const caps = [limit && `Curtailed to ${kw(limit.kw)} ${until}.`, dimming && `Dimmed to ${kw(dimming.kw)} ${why}.`];
+  setText($("curtailment"), caps.filter(Boolean).join(" "));
   if (!limit && document.activeElement === $("lift")) $("limit-kw").focus();
   $("lift").hidden = !limit;
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from controller.errors import StoreError
-from controller.store import Store
+from controller.feeds.kept import Kept
+from controller.store import Store, curtailments
 from controller.store.database import FILE_NAME, migrations
 from tests.support.bench import Bench
 from tests.support.site import make_config
@@ -100,4 +101,17 @@ def test_a_database_of_format_2_opens_whole(tmp_path):
     assert session.energy_cost == pytest.approx(0.05 * 0.07)
     assert [s.id for s in bench.store.by_owner("browser")] == [1]
     assert bench.store.setting("name") == "value"
+    bench.store.close()
+
+
+def test_a_database_of_format_3_opens_whole(tmp_path):
+    run_sql(tmp_path / FILE_NAME, Path(__file__).with_name("format_3.sql").read_text())
+    chargers = [{"id": "A", "phases": 3, "max_current_a": 16}, "B"]
+    sections = {"building": {"dimming": {"topic": "t"}}, "mqtt": {}}
+    feed = {"source": "awattar", "area": "AT"}
+    bench = Bench(make_config(tmp_path, chargers, tariff={"feed": feed}, **sections))
+    assert bench.station.view.dimming() == {"kw": 7.56, "cause": "contact"}
+    found = [(c.cause, c.cap_kw, c.grid_peak_kw) for c in curtailments.running(bench.store)]
+    assert found == [("limit", 8, 5.2), ("contact", 7.56, None)]
+    assert Kept.restored(bench.store.setting("price_feed"), bench.config).rows[0][2] == 0.09
     bench.store.close()

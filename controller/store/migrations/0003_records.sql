@@ -1,0 +1,14 @@
+-- Each cap on all chargers together. A change of the cap starts a new row.
+CREATE TABLE curtailments (
+    id INTEGER PRIMARY KEY,
+    cause TEXT NOT NULL,
+    started_at REAL NOT NULL,
+    ended_at REAL,
+    cap_kw REAL NOT NULL,
+    peak_kw REAL NOT NULL,
+    settled_peak_kw REAL,
+    grid_peak_kw REAL
+);
+CREATE INDEX running_curtailments ON curtailments (id) WHERE ended_at IS NULL;
+
+-- site.conditions_json gains dimmed. Where absent, the site is not dimmed.
