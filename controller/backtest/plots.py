@@ -45,7 +45,7 @@ def distributions(levels: Sequence[Series]) -> str:
         axes.set(xlim=(1, _WIDEST_RATIO), ylim=(0, 1.02), xticks=[1, 1.5, 2, 3, 4, 6, 8])
         axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     panels[0].set_ylabel("share of trials at or under")
-    return _svg(figure, panels[0])
+    return svg(figure, panels[0])
 
 
 def sweeps(swept: Sequence[Series]) -> str:
@@ -59,7 +59,7 @@ def sweeps(swept: Sequence[Series]) -> str:
             axes.plot(settings, found, marker="o", markersize=3, **_style(policy))
         axes.set(xlabel=name, xticks=settings)
     panels[0].set(ylabel="optimum / welfare", ylim=(1, None))
-    return _svg(figure, panels[0])
+    return svg(figure, panels[0])
 
 
 def busiest_day(series: Series) -> tuple[str, str]:
@@ -95,14 +95,14 @@ def busiest_day(series: Series) -> tuple[str, str]:
     price.set(ylabel=f"quotes up to U, {site.currency} a kWh", ylim=(lowest, 1.05 * highest))
     price.xaxis.set_major_formatter(matplotlib.dates.DateFormatter("%H:%M", tz=site.zone))  # type: ignore[no-untyped-call]
     price.legend(frameon=False, loc="upper right")
-    return day.date.isoformat(), _svg(figure, load)
+    return day.date.isoformat(), svg(figure, load)
 
 
 def _style(policy: str) -> dict[str, str]:
     return {"label": policy, "color": _COLOURS[policy], "linestyle": _LINES[policy]}
 
 
-def _svg(figure: Figure, keyed: Axes) -> str:
+def svg(figure: Figure, keyed: Axes) -> str:
     for axes in figure.axes:
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)

@@ -1,5 +1,7 @@
 """The search for a curve's shape, and for the blend of forecasts that it runs on."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from controller.backtest.batch import Batch
@@ -35,7 +37,10 @@ _MOST_COPIES = 4
 
 
 def search(
-    practice: Practice, forecasts_kw: Floats, rng: np.random.Generator
+    practice: Practice,
+    forecasts_kw: Floats,
+    rng: np.random.Generator,
+    report: Callable[[float], None] = lambda _: None,
 ) -> tuple[Floats, Floats]:
     """The cross-entropy method, with new days for each generation.
 
@@ -53,6 +58,7 @@ def search(
         covariance += _LEARNING_RATE * ((best - centre).T @ (best - centre) / _KEPT - covariance)
         centre = best.mean(axis=0)
         centres.append(centre)
+        report(len(centres) / generations)
     shapes, blends = _curves(np.mean(centres[generations // 2 :], axis=0, keepdims=True))
     return shapes[0], blends[0]
 

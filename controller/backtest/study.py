@@ -70,7 +70,9 @@ class Study:
         if sweeps:
             days = experiment.days()
             sample = days[:: max(len(days) // SWEEP_DAYS, 1)][:SWEEP_DAYS]
-            policies = tuple(name for name in experiment.method.policies if name != BALANCER)
+            policies = tuple(name for name in experiment.method.policies if name != BALANCER) or (
+                "opa",
+            )
             plain = replace(experiment.method, policies=policies, realistic=False, trace=False)
             sessions = [car.session for day in sample for car in day.cars]
             swept = replace(experiment, sessions=sessions, method=plain).sweeps()

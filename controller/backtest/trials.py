@@ -18,6 +18,8 @@ from controller.errors import InputError
 
 # Below this, starting the workers takes longer than the work.
 _CARS_WORTH_WORKERS = 300
+# Of a car in the station, against one in the paper's model.
+_STATION_WORK = 30
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -37,6 +39,14 @@ class Trial:
     day: Day
     config: Config
     method: Method
+
+    @property
+    def work(self) -> int:
+        """Roughly, for showing progress."""
+        runs = [name for name in self.method.policies if name != BALANCER]
+        return len(self.day.cars) * (
+            1 + len(runs) * (_STATION_WORK if self.method.realistic else 1)
+        )
 
 
 @dataclass(frozen=True)
@@ -64,18 +74,20 @@ def total_ratio(results: Sequence[Result], policy: str) -> float | None:
 def run_trials(trials: Sequence[Trial], done: Callable[[], None]) -> list[Result]:
     is_large = sum(len(trial.day.cars) for trial in trials) >= _CARS_WORTH_WORKERS
     results = []
-    for result in on_all_cores(_run, trials) if is_large else map(_run, trials):
+    # The station takes so long over a day that a batch of them would hold up the progress bar.
+    batch = 1 if any(trial.method.realistic for trial in trials) else 8
+    for result in on_all_cores(_run, trials, batch) if is_large else map(_run, trials):
         results.append(result)
         done()
     return results
 
 
-def on_all_cores(work: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
+def on_all_cores(work: Callable[[T], R], items: Sequence[T], batch: int = 8) -> Iterable[R]:
     workers = min(os.cpu_count() or 1, len(items))
     # Not forked, since the progress bar has a thread.
     pool = ProcessPoolExecutor(workers, mp_context=get_context("spawn"))
     try:
-        yield from pool.map(work, items, chunksize=min(max(len(items) // (20 * workers), 1), 8))
+        yield from pool.map(work, items, chunksize=min(max(len(items) // (20 * workers), 1), batch))
     finally:
         pool.shutdown(cancel_futures=True)
 

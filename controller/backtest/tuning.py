@@ -1,7 +1,12 @@
 """Fitting a curve to a log, and judging it on days that it has not seen."""
 
 import math
+from collections.abc import Callable, MutableSequence
+from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import dataclass, replace
+from functools import partial
+from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +16,6 @@ from controller.backtest.practice import Practice
 from controller.backtest.protocol import Experiment
 from controller.backtest.replay import named_policy, replay
 from controller.backtest.search import search
-from controller.backtest.trials import on_all_cores
 from controller.config.backtest import POLICIES
 from controller.config.curve_file import CurveFile, ShapeEntry
 from controller.errors import InputError
@@ -21,6 +25,13 @@ AMPLE_DAYS, AMPLE_SESSIONS = 20, 200
 HELD_OUT_SHARE = 0.25
 _MOST_JUDGED_CARS = 3000
 _MOST_JUDGED_DRAWS = 20
+_REPORT_EVERY_S = 0.25
+
+Report = Callable[[float], None]
+"""Takes the share of the work that is done."""
+
+# In a worker: each fit's share, in memory that the parent reads.
+_shares: list[MutableSequence[float]] = []
 
 
 @dataclass(frozen=True)
@@ -33,7 +44,7 @@ class Tuning:
     is_short: bool
 
 
-def tune(experiment: Experiment) -> Tuning:
+def tune(experiment: Experiment, report: Report = lambda _: None) -> Tuning:
     days, count = experiment.days(), len(experiment.sessions)
     if len(days) < FEWEST_DAYS or count < FEWEST_SESSIONS:
         raise InputError(
@@ -44,18 +55,37 @@ def tune(experiment: Experiment) -> Tuning:
     earlier = replace(
         experiment, sessions=[car.session for day in days[:split] for car in day.cars]
     )
-    trial_fit, final_fit = on_all_cores(fit_curve, [earlier, experiment])
+    trial_fit, final_fit = _side_by_side([earlier, experiment], report)
     judged, welfare = _judge(trial_fit, days[split:], experiment)
     return Tuning(
         final_fit, len(days), judged, welfare, len(days) < AMPLE_DAYS or count < AMPLE_SESSIONS
     )
 
 
-def fit_curve(experiment: Experiment) -> CurveFile:
+def _side_by_side(experiments: list[Experiment], report: Report) -> list[CurveFile]:
+    # Not forked, since the progress bar has a thread.
+    context = get_context("spawn")
+    shares = context.RawArray("d", len(experiments))
+    with ProcessPoolExecutor(len(experiments), context, _keep, (shares,)) as pool:
+        fits = [pool.submit(_fit_in_worker, *pair) for pair in enumerate(experiments)]
+        while wait(fits, _REPORT_EVERY_S).not_done:
+            report(sum(shares) / len(shares))
+        return [fit.result() for fit in fits]
+
+
+def _keep(shares: Any) -> None:
+    _shares.append(shares)
+
+
+def _fit_in_worker(number: int, experiment: Experiment) -> CurveFile:
+    return fit_curve(experiment, partial(_shares[0].__setitem__, number))
+
+
+def fit_curve(experiment: Experiment, report: Report = lambda _: None) -> CurveFile:
     config, rng = experiment.config, np.random.default_rng(abs(experiment.seed))
     practice = Practice(experiment.days(), config, experiment.model)
     forecasts = forecasts_kw(practice, rng)
-    shape, blend = search(practice, forecasts, rng)
+    shape, blend = search(practice, forecasts, rng, report)
     # A small site's forecast needs these digits, since a root is taken of it.
     weekday_kw, weekend_kw = (forecasts @ blend).round(4).tolist()
     return CurveFile(

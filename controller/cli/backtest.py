@@ -1,16 +1,21 @@
 import json
 from importlib.util import find_spec
+from itertools import accumulate
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from controller.cli import log_options
-from controller.cli.log_options import Capacity, Columns, Dates, Decimal, LogFile, Values
+from controller.cli.log_options import Capacity, Columns, Dates, Days, Decimal, LogFile, Values
 from controller.cli.options import AsJson, ConfigFile, Seed
+from controller.cli.progress import Report, progress
 from controller.config.backtest import BALANCER, POLICIES, ValueModel
 from controller.config.loading import load_config, load_curve
 from controller.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.backtest.protocol import Series
 
 _COLUMNS = {
     "welfare": ("Welfare", ",.1f"),
@@ -29,6 +34,9 @@ _REALISTIC_COLUMNS = {
     "promises_broken": ("Broken", ","),
 }
 _POLICIES = (*POLICIES, BALANCER)
+DemandCharge = Annotated[
+    float | None, typer.Option(help="For the owner's report: the price of a kW of a month's peak.")
+]
 Silent = Annotated[
     bool, typer.Option("--silent-drivers", help="With --realistic: nobody asks or answers.")
 ]
@@ -45,7 +53,7 @@ def backtest(
     optimum: Annotated[bool, typer.Option(help="Solve for the best welfare in hindsight.")] = True,
     realistic: Annotated[bool, typer.Option("--realistic", help="Run the station itself.")] = False,
     paper: Annotated[bool, typer.Option("--paper", help="Run the paper's protocol.")] = False,
-    days: Annotated[int | None, typer.Option(min=1, max=36500, help="Only the first days.")] = None,
+    days: Days = None,
     draws: Annotated[int | None, typer.Option(min=1, max=1000, help="For --paper.")] = None,
     values: Values = ValueModel.WINDOW,
     seed: Seed = 1,
@@ -54,18 +62,21 @@ def backtest(
     as_json: AsJson = False,
     decimal: Decimal = None,
     silent_drivers: Silent = False,
+    demand_charge: DemandCharge = None,
 ) -> None:
     """Replay a session log under several pricing policies."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from controller.backtest import protocol, study
+    from controller.backtest.owner.inquiry import Inquiry
     from controller.backtest.trials import Method
 
+    for_owner = bool(realistic and report and not paper)
     conflicts = {
         "--paper takes no --capacity-kw and no --trace": paper and (capacity_kw or trace),
         "--paper and --report need the optimum": (paper or report) and not optimum,
         "--silent-drivers needs --realistic": silent_drivers and not realistic,
+        "--demand-charge is for --realistic with --report": demand_charge is not None
+        and not for_owner,
+        "--demand-charge: should be from 0 to 1000000": not 0 <= (demand_charge or 0) <= 1e6,
         "--draws is for --paper": draws and not paper,
         "--report needs: pip install '.[backtest]'": report and not find_spec("matplotlib"),
     }
@@ -94,22 +105,31 @@ def backtest(
     plan = study.Study.plan(
         log, experiment, (draws or protocol.DRAWS) if paper else None, bool(report)
     )
-    terminal = Console(stderr=True)
-    with Progress(console=terminal, transient=True, disable=not terminal.is_terminal) as progress:
-        task = progress.add_task("Days", total=sum(len(series.trials) for series in plan.series))
-        protocol.run_series(plan.series, lambda: progress.advance(task))
+    with progress("Replaying") as show:
+        inquiry = Inquiry(experiment, plan.levels[0]) if for_owner else None
+        _run([*plan.series, *(inquiry.series if inquiry else ())], show)
     if trace:
         log_options.write_file(trace, plan.trace_lines())
     if report:
+        from controller.backtest.owner.section import section
         from controller.backtest.report import render
 
-        log_options.write_file(report, [render(config.site, facts, plan.levels, plan.swept)])
+        owner = section(inquiry.findings(), config, demand_charge) if inquiry else None
+        log_options.write_file(report, [render(config.site, facts, plan.levels, plan.swept, owner)])
     document = plan.document()
     if as_json:
         print(json.dumps(document))
         return
     for level in document.get("levels") or [document | {"capacity_kw": config.site.capacity_kw}]:
         print("\n".join(_table(level, _COLUMNS | (_REALISTIC_COLUMNS if realistic else {}))))
+
+
+def _run(series: "list[Series]", show: Report) -> None:
+    from controller.backtest.protocol import run_series
+
+    work = [trial.work for one in series for trial in one.trials]
+    total, done = sum(work), accumulate(work)
+    run_series(series, lambda: show(next(done) / total))
 
 
 def _policies(

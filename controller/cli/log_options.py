@@ -26,6 +26,7 @@ Columns = Annotated[
     typer.Option("--column", metavar="ROLE=TITLE", help=f"Repeatable. Roles: {', '.join(ROLES)}."),
 ]
 Dates = Annotated[DateOrder | None, typer.Option(help="For dates that could be read two ways.")]
+Days = Annotated[int | None, typer.Option(min=1, max=36500, help="Only the first days.")]
 Decimal = Annotated[DecimalMark | None, typer.Option(help="For numbers such as 1,250.")]
 Capacity = Annotated[float | None, typer.Option(help="In place of site.capacity_kw.")]
 Values = Annotated[ValueModel, typer.Option(help="For values that the log lacks.")]

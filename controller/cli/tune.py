@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from controller.cli import log_options
-from controller.cli.log_options import Capacity, Columns, Dates, Decimal, LogFile, Values
+from controller.cli.log_options import Capacity, Columns, Dates, Days, Decimal, LogFile, Values
 from controller.cli.options import AsJson, ConfigFile, Seed
+from controller.cli.progress import progress
 from controller.config.backtest import ValueModel
 from controller.config.loading import load_config, naming_file
 
@@ -22,10 +23,9 @@ def tune(
     dates: Dates = None,
     as_json: AsJson = False,
     decimal: Decimal = None,
+    days: Days = None,
 ) -> None:
     """Fit a price curve to a session log, for pricing.curve_file."""
-    from rich.console import Console
-
     from controller.backtest import study, tuning
     from controller.backtest.protocol import Experiment
     from controller.backtest.trials import Method
@@ -34,17 +34,19 @@ def tune(
     config = log_options.with_capacity(load_config(path, with_curve=False), capacity_kw)
     log = log_options.load_log(log_path, config, columns, dates, decimal)
     experiment = Experiment(log.sessions, config, Method(policies=()), values, seed)
+    if days:
+        experiment = study.first_days(experiment, days)
     log_options.tell(study.describe(log, experiment))
-    with naming_file(log_path), Console(stderr=True).status("Fitting"):
-        found = tuning.tune(experiment)
+    with naming_file(log_path), progress("Fitting") as show:
+        found = tuning.tune(experiment, show)
     log_options.write_file(out, [found.curve.model_dump_json(), "\n"])
     welfare = dict(found.held_out_welfare)
     if found.is_short:
         ample = f"{tuning.AMPLE_SESSIONS} sessions on {tuning.AMPLE_DAYS} days"
         log_options.tell([f"The log is too short to trust this fit. That takes about {ample}."])
     if as_json:
-        days = {"days": found.days, "held_out_days": found.held_out_days}
-        print(json.dumps(days | {"held_out_welfare": welfare, "too_short": found.is_short}))
+        used = {"days": found.days, "held_out_days": found.held_out_days}
+        print(json.dumps(used | {"held_out_welfare": welfare, "too_short": found.is_short}))
         return
     tuned = welfare.pop("tuned")
     print(f"Wrote {out}, fitted on {found.days} days at {config.site.capacity_kw:g} kW.")

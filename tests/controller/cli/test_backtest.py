@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from controller.cli.progress import in_lines
 from tests.support.bench import Bench
 from tests.support.logs import write_log
 from tests.support.process import chargequote, write_site
@@ -72,6 +73,27 @@ def test_the_papers_protocol_and_a_report_that_loads_nothing_and_runs_no_markup(
     assert re.findall(r'<script|src=|href="[^#]', page) == []
 
 
+def test_a_realistic_report_opens_with_the_owners_answers(tmp_path, site):
+    log, report = write_log(tmp_path / "log.csv", days=1, cars_a_day=3), tmp_path / "report.html"
+    options = ("--realistic", "--policy", "share", "--demand-charge", 2, "--report", report)
+    found = json.loads(chargequote("backtest", log, *site, *options, "--json").stdout)
+    owners, papers = report.read_text().split("<h2>The paper's figures</h2>")
+    assert re.search(r"</h1>\s*<p class=\"conclusion\">At \d+ kW", owners)
+    assert (owners.count("<svg"), papers.count("<svg"), "uboa" in owners) == (3, 3, False)
+    assert "At 2 EUR a kW" in owners
+    energies = re.search(r"Energy, kWh\s+<td>(\d+)\s+<td>(\d+)", owners).groups()
+    assert energies == tuple(
+        f"{kwh:.0f}" for kwh in (found["energy_kwh"], found["policies"]["share"]["delivered_kwh"])
+    )
+
+
+def test_progress_without_a_terminal_is_a_line_now_and_then(capsys):
+    report = in_lines("Fitting", iter([0, 1, 3, 9, 20, 99]).__next__)
+    for share in (0.1, 0.2, 0.3, 0.5, 1):
+        report(share)
+    assert capsys.readouterr().err == "Fitting: 20% after 3 s.\nFitting: 50% after 20 s.\n"
+
+
 def test_a_site_can_tune_on_its_own_export_and_run_the_curve(tmp_path, site):
     bench = Bench(make_config(tmp_path / "state"))
     bench.connect("A")
@@ -103,6 +125,7 @@ def test_a_site_can_tune_on_its_own_export_and_run_the_curve(tmp_path, site):
         (["backtest", "--column", "colour=red"], "is not ROLE=TITLE"),
         (["backtest", "--report", "{log}"], "is an input"),
         (["tune", "--out", "{log}.json"], "too short to fit: 8 sessions on 2 days"),
+        (["tune", "--out", "{log}.json", "--days", "1"], "too short to fit: 4 sessions on 1 days"),
     ],
 )
 def test_bad_input_is_refused_and_nothing_is_written(tmp_path, site, arguments, message):
