@@ -146,7 +146,7 @@ class _Run:
             stage=stage,
             transaction="1",
             connector=1,
-            tag="TAG",
+            tag="TAG" if stage is events.Stage.STARTED else None,
             time=self._now,
             readings=(reading,),
             fingerprint=stage.name,
@@ -158,8 +158,9 @@ class _Run:
         station = self._station
         station.handle(self._now, bay.name, event)
         while True:
-            station.unsaved(everything=True)
-            station.saved()
+            if station.must_save or station.has_work:
+                station.unsaved()
+                station.saved()
             orders = station.effects().orders
             if not (orders or station.has_work):
                 return
