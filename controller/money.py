@@ -23,6 +23,13 @@ def _smallest_unit(currency: str) -> Decimal:
     return Decimal(1).scaleb(-_DECIMALS.get(currency, 2))
 
 
+def per_kwh(amount: Decimal | float, energy_kwh: float, currency: str) -> Decimal:
+    """To a hundredth of the smallest unit, without the zeros that this adds."""
+    unit = _smallest_unit(currency)
+    rate = (Decimal(str(amount)) / Decimal(str(energy_kwh))).quantize(unit / 100, ROUND_HALF_UP)
+    return rate.quantize(unit) if rate % unit == 0 else rate.normalize()
+
+
 def share_of(price: Decimal, fraction: float) -> Decimal:
     """The part of a price that is owed, never more than the price."""
     bounded = Decimal(f"{min(max(fraction, 0.0), 1.0):.9f}")

@@ -21,6 +21,7 @@ from controller.config.values import (
     Currency,
     Kilowatts,
     Label,
+    Language,
     Name,
     Number,
     Port,
@@ -47,6 +48,7 @@ class SiteConfig(Section):
     slot_minutes: Count = 15
     state_dir: Path = Path("state")
     retention_days: Annotated[Count, Field(ge=1, le=36_500)] | None = None
+    language: Language = "en"
 
     @cached_property
     def zone(self) -> ZoneInfo:

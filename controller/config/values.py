@@ -9,6 +9,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from controller.languages import LANGUAGES, language_of
+
 MINUTES_A_DAY = 24 * 60
 MAX_GRID_KW, MAX_GRID_A = 1_000_000, 100_000
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -48,6 +50,12 @@ def _currency(code: str) -> str:
     if not re.fullmatch("[A-Za-z]{3}", code):
         raise ValueError(f'"{code}" is not a three-letter code such as "EUR"')
     return code.upper()
+
+
+def _language(tag: str) -> str:
+    if language := language_of(tag):
+        return language
+    raise ValueError(f'"{tag[:20]}" is not one of {", ".join(LANGUAGES)}')
 
 
 def _name(text: str) -> str:
@@ -100,6 +108,7 @@ Name = Annotated[str, AfterValidator(_name)]
 Label = Annotated[str, AfterValidator(_label)]
 ZoneName = Annotated[str, AfterValidator(_zone)]
 Currency = Annotated[str, AfterValidator(_currency)]
+Language = Annotated[str, AfterValidator(_language)]
 MinuteOfDay = Annotated[int, BeforeValidator(_minute_of_day)]
 Weekday = Annotated[int, BeforeValidator(_weekday)]
 Month = Annotated[int, BeforeValidator(_month)]

@@ -8,12 +8,12 @@ import math
 from collections import Counter
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any
 
 import structlog
 
 from controller import money
+from controller.daemon.display_texts import DisplayTexts
 from controller.slots import Instant
 from controller.station import Effects
 from controller.station.records import Quote
@@ -29,11 +29,6 @@ TOTAL_SHOWN_S = 120
 REFUSALS_TO_STOP = 3
 _DISCOVERY = "discovery"
 _NO_DISPLAY = Display()
-_NO_OFFER = {
-    "declined": "Offer declined. Not charging",
-    "expired": "Offer expired. Not charging",
-    "refused": "The request does not fit. Not charging",
-}
 
 log = structlog.get_logger()
 
@@ -151,10 +146,11 @@ class Displays:
     ) -> list[DisplayCommand]:
         site, session, number = self._site, shown.session, connector.number
         currency, transaction = site.config.site.currency, session.transaction
+        texts = DisplayTexts(site.config)
         news: list[DisplayCommand] = []
         if session.ended_at is not None:
             until = session.ended_at + TOTAL_SHOWN_S
-            text = f"Total: {session.billed} {currency} for {_kwh(session.delivered_kwh)}"
+            text = texts.total(session)
             if display.messages and text != shown.text and site.now < until:
                 cost = float(session.billed or 0)
                 # A text that goes by tag would land on the tag's running session.
@@ -171,7 +167,7 @@ class Displays:
                     )
                 )
             return news
-        if display.shows_text and (terms := _quote_text(site, session)) and terms != shown.text:
+        if display.shows_text and (terms := texts.terms(session)) and terms != shown.text:
             cost = _running_cost(connector, session, session.promise).cost if session.promise else 0
             news.append(
                 ShowQuote(
@@ -240,23 +236,3 @@ def _running_cost(
         register_kwh=(meter.register_kwh or 0) / connector.config.energy_scale,
         price_per_kwh=rate if meter.delivered_kwh < promised_kwh else 0,
     )
-
-
-def _quote_text(site: SiteView, session: SessionView) -> str | None:
-    quote = session.offer or session.promise
-    if quote is None:
-        return _NO_OFFER.get(session.state)
-    zone, request = site.config.site.zone, quote.request
-    terms = (
-        f"{_kwh(request.energy_kwh)} by {datetime.fromtimestamp(request.departure, zone):%a %H:%M}"
-        f" for {quote.price} {site.config.site.currency}"
-    )
-    if quote is session.offer:
-        return f"Offer: {terms}. Accept by {datetime.fromtimestamp(quote.expires_at, zone):%H:%M}"
-    if session.shortfall:
-        return f"Accepted: {terms}. Expect {_kwh(session.shortfall.energy_kwh)} less"
-    return f"Accepted: {terms}"
-
-
-def _kwh(energy_kwh: float) -> str:
-    return f"{round(energy_kwh, 2):g} kWh"

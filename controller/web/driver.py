@@ -15,9 +15,9 @@ from controller.config.model import EnergyKwh
 from controller.config.web import WebConfig
 from controller.controls import Controls, wait_out_replanning
 from controller.station import Json
-from controller.station.records import Request
+from controller.station.records import Request, Source
 from controller.station.views import ConnectorView
-from controller.web import assets, guards, views
+from controller.web import guards, translated, views
 from controller.web.directory import Directory
 from controller.web.driver_access import DriverAccess, Phase
 from controller.web.offers import offer_view
@@ -26,6 +26,7 @@ from controller.web.pace import RateLimit, Turns
 COOKIE = "chargequote_driver"
 COOKIE_LASTS_S = 90 * 86_400
 RECEIPTS_SHOWN = 10
+_SEES_TERMS = (Phase.OPEN, Phase.MINE)
 _TOKEN = re.compile(r"[\w-]{43}", re.ASCII)
 
 
@@ -75,9 +76,10 @@ class DriverPages:
         ]
 
     async def _page(self, request: web.Request) -> web.Response:
+        config = self._controls.station.view.config
         if self._directory.find(request.match_info["link"]) is None:
-            return assets.page("unknown.html", 404)
-        response = assets.page("driver.html")
+            return translated.page(request, config, "unknown.html", 404)
+        response = translated.page(request, config, "driver.html")
         # With no Path it goes to every link and to nothing else, under any prefix of a proxy's.
         response.headers["Set-Cookie"] = (
             f"{COOKIE}={_token(request) or secrets.token_urlsafe(32)}; Max-Age={COOKIE_LASTS_S}; "
@@ -162,7 +164,6 @@ class DriverPages:
         site, connector, owner = self._controls.station.view, visitor.connector, visitor.owner
         phase = self.access.phase(connector, owner)
         session = connector.session if phase is Phase.MINE else None
-        is_on_standing_terms = connector.session and connector.session.promise
         ended = [s for s in self._controls.store.by_owner(owner) if s.ended_at is not None]
         ended.sort(key=lambda session: -session.id)
         return {
@@ -176,11 +177,18 @@ class DriverPages:
             "defaults": site.config.defaults.model_dump(include={"energy_kwh", "stay_hours"}),
             "remote_start": self._config.remote_start,
             "phase": phase.value,
-            "standing_terms": phase is Phase.OPEN and bool(is_on_standing_terms),
+            "standing_terms": self._standing_view(connector) if phase in _SEES_TERMS else None,
             "acceptance": self._acceptance_view(visitor),
             "session": session and views.progress_view(site, session.record),
             "receipts": [views.receipt_view(site, s) for s in ended[:RECEIPTS_SHOWN]],
         }
+
+    def _standing_view(self, connector: ConnectorView) -> Json | None:
+        """What was booked with no word from the driver."""
+        promise = connector.session.promise if connector.session else None
+        if promise is None or promise.request.source is Source.DRIVER:
+            return None
+        return views.terms_view(self._controls.station.view, promise.request, promise.price)
 
     def _acceptance_view(self, visitor: Visitor) -> Json | None:
         acceptance = self.access.acceptance(visitor.connector, visitor.owner)
@@ -189,9 +197,7 @@ class DriverPages:
         site = self._controls.station.view
         return {
             "step": acceptance.step.value,
-            "energy_kwh": acceptance.request.energy_kwh,
-            "departure": site.iso(acceptance.request.departure),
-            "price": float(acceptance.price),
+            **views.terms_view(site, acceptance.request, acceptance.price),
             "lapses": site.iso(self._controls.now() + acceptance.lapses_at - self._monotonic()),
             "knows_card": bool(self.access.known_tags(visitor.owner)),
         }

@@ -52,12 +52,22 @@ async def offer_view(
     else:
         view = {"offer": found, "refusal": None}
         others = _neighbours(request, latest)
-    priced = [await estimate(other) for other in others]
-    # Asking for less can cost more, where only the larger request makes others move.
-    most = math.inf if isinstance(found, Refusal) else found["price"]
-    return view | {
-        "alternatives": [o for o in priced if isinstance(o, dict) and o["price"] <= most]
-    }
+    priced = [o for other in others if isinstance(o := await estimate(other), dict)]
+    return view | {"alternatives": priced if view["refusal"] else _savings(view["offer"], priced)}
+
+
+def _savings(offer: Json, others: list[Json]) -> list[Json]:
+    """Those that cost less than all before them which ask no more of the driver.
+
+    A longer stay often costs the same. Less energy can even cost more, where only the larger
+    request makes others move.
+    """
+    kept: list[Json] = []
+    for other in others:
+        same = [o for o in kept if any(o[key] == other[key] for key in ("energy_kwh", "departure"))]
+        if all(other["price"] < rival["price"] for rival in (offer, *same)):
+            kept.append(other)
+    return kept
 
 
 def _neighbours(request: Request, latest: Instant) -> list[Request]:

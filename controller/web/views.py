@@ -1,8 +1,10 @@
 """What both pages show of the site and of a session."""
 
+from decimal import Decimal
+
 from controller import money
 from controller.station import Json
-from controller.station.records import SessionRecord
+from controller.station.records import Request, SessionRecord
 from controller.station.views import ConnectorView, SessionView, SiteView
 
 
@@ -23,6 +25,14 @@ def building_view(site: SiteView) -> Json | None:
         return {"grid_kw": round(grid_kw, 3), "load_kw": site.conditions.building_w[0] / 1000}
     has_meter = site.config.building.expects_meter or site.conditions.meter_is_silent
     return {"grid_kw": None, "load_kw": None} if has_meter else None
+
+
+def terms_view(site: SiteView, request: Request, price: Decimal) -> Json:
+    return {
+        "energy_kwh": request.energy_kwh,
+        "departure": site.iso(request.departure),
+        "price": float(price),
+    }
 
 
 def receipt_view(site: SiteView, session: SessionRecord) -> Json:

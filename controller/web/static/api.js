@@ -9,7 +9,7 @@ export class Failure extends Error {
   /** `status` is 0 when nothing answered. */
   constructor(status, { error, reason }) {
     super(`${error[0].toUpperCase()}${error.slice(1)}.`);
-    Object.assign(this, { status, reason });
+    Object.assign(this, { status, error, reason });
   }
 }
 

@@ -60,8 +60,8 @@ export function onPress(button, action) {
 }
 
 /** Resolves to whether the user agreed. */
-export function confirmed(question, detail, verb) {
-  const no = html("button", { type: "button", autofocus: "" }, "Cancel");
+export function confirmed(question, detail, verb, refusal = "Cancel") {
+  const no = html("button", { type: "button", autofocus: "" }, refusal);
   const yes = html("button", { type: "button", class: "danger" }, verb);
   const dialog = html(
     "dialog",

@@ -1,31 +1,18 @@
 // The driver's page: which screen a state calls for, and what its buttons do.
 
 import { Failure, call, keepFresh } from "./api.js";
-import { $, confirmed, fill, fillFacts, html, onPress, setText } from "./dom.js";
+import { $, confirmed, fillFacts, onPress, setText } from "./dom.js";
 import * as format from "./format.js";
-import { HOUR, instant, kwh, money, shortWhen } from "./format.js";
+import { HOUR, instant, kwh, money } from "./format.js";
+import { remember } from "./memory.js";
 import { NeedForm } from "./need.js";
-import { drawSchedule } from "./schedule.js";
+import { showProgress } from "./progress.js";
+import { showEarlier, showReceipt } from "./receipts.js";
+import { explain, need, place, priced, say, sentences } from "./words.js";
 
 const RECEIPT_IS_NEWS_MS = 12 * HOUR;
-const CLOSED = {
-  busy: [
-    "This connector is in use",
-    "A session can be seen and changed only in the browser that accepted its price. If the car " +
-      "is yours, open this page there, or unplug and plug in again to start afresh.",
-  ],
-  offline: ["This charger is offline", "This page will show a price as soon as it is back."],
-  out_of_order: ["This charger is out of order", "Please try another one."],
-};
-const BADGES = {
-  free: "Free",
-  plugged: "Plugged in",
-  open: "Plugged in",
-  mine: "Your session",
-  busy: "In use",
-  offline: "Offline",
-  out_of_order: "Out of order",
-};
+const CLOSED = ["busy", "offline", "out_of_order"];
+const SETBACKS = ["lapsed", "price_rose", "no_room"];
 
 const link = location.pathname.split("/").pop();
 const form = new NeedForm(link);
@@ -34,8 +21,7 @@ let isEditing = false;
 let note = "";
 let commands = 0;
 
-const place = (charger, connector, isShared) =>
-  isShared ? `${charger}, connector ${connector}` : charger;
+const isClosed = () => CLOSED.includes(state.phase);
 const hasCar = () => state.phase === "plugged" || state.phase === "open";
 
 function latestReceipt() {
@@ -47,135 +33,83 @@ function latestReceipt() {
 
 function chooseScreen() {
   const { phase, session, acceptance } = state;
-  const isSetBack = ["lapsed", "price_rose"].includes(acceptance?.step);
+  const isSetBack = SETBACKS.includes(acceptance?.step);
   if (!isSetBack) hasSeenSetback = false;
-  else if (!hasSeenSetback && !(phase in CLOSED)) {
+  else if (!hasSeenSetback && !isClosed()) {
     hasSeenSetback = true;
-    if (acceptance.step === "price_rose") askAgain(acceptance);
-    else if (phase !== "mine") {
-      note = "Your acceptance lapsed before charging began, so nothing was booked. This is the price now.";
-      form.set(acceptance, state);
-    }
+    if (acceptance.step !== "lapsed" || phase !== "mine") askAgain(acceptance, acceptance.step);
   }
   if (phase === "mine") return session.price === null || isEditing ? "form" : "session";
   if (!acceptance && latestReceipt()) return "receipt";
-  if (phase in CLOSED) return "closed";
+  if (isClosed()) return "closed";
   return acceptance && !isSetBack ? "waiting" : "form";
 }
 
-function askAgain(terms) {
-  note = `The price of ${money(terms.price)} is no longer on offer, so it was not booked. Please choose again.`;
+function askAgain(terms, setback) {
+  note = say(`form.${setback}`, { price: money(terms.price) });
   isEditing = true;
   form.set(terms, state);
 }
 
+function nextStep({ step, knows_card }) {
+  if (step !== "needs_car") return [`accepted.${step}`, `accepted.${step}_text`];
+  if (hasCar()) return ["accepted.ask", "accepted.ask_text"];
+  return [
+    state.remote_start ? "accepted.plug_in" : "accepted.plug_in_and_tap",
+    knows_card ? "accepted.known_card" : "accepted.come_back",
+  ];
+}
+
 const SCREENS = {
   closed() {
-    setText($("closed-title"), CLOSED[state.phase][0]);
-    setText($("closed-text"), CLOSED[state.phase][1]);
+    setText($("closed-title"), say(`closed.${state.phase}`));
+    setText($("closed-text"), say(`closed.${state.phase}_text`));
   },
 
   form() {
-    const { phase, session, standing_terms } = state;
+    const { phase, session } = state;
     const isBooked = phase === "mine" && session.price !== null;
-    setText($("form-title"), isBooked ? "Change your plan" : "What do you need?");
-    let hint = "";
-    if (isBooked) hint = `The energy and the price are for the whole stay, with the ${kwh(session.delivered_kwh)} so far.`;
-    else if (standing_terms) hint = "A car has just started here on standing terms. If it is yours, you can set your own.";
-    else if (hasCar()) hint = "A car is plugged in here. Accept only if it is yours.";
+    setText($("form-title"), say(isBooked ? "form.change_title" : "form.title"));
+    let hint = hasCar() ? say("form.has_car") : "";
+    if (isBooked) hint = say("form.whole_stay", { energy: kwh(session.delivered_kwh) });
     setText($("form-hint"), hint);
-    $("keep").hidden = !isBooked;
-    $("follow").hidden = !standing_terms;
+    $("keep").hidden = !isBooked || Boolean(state.standing_terms);
     $("give-up").hidden = phase !== "mine" || isBooked;
     form.update(state);
   },
 
   waiting() {
-    const { step, knows_card, ...terms } = state.acceptance;
-    const asks = step === "needs_car" && hasCar();
-    const card = state.remote_start ? "" : " and present your card";
-    let texts = [`Now plug in${card}`, "Then come back to this page, and confirm that the car is yours."];
-    if (asks) texts = ["Is this your car?", "A car has been plugged in here. Confirm it to book your price."];
-    else if (step === "starting") texts = ["Starting the charger", "This takes a few seconds."];
-    else if (step === "needs_card") texts = ["Now present your card", "Your price is booked as soon as the charger takes it."];
-    else if (knows_card) texts[1] = "With the card that you used before, that is all. Otherwise, confirm here that the car is yours.";
-    setText($("waiting-title"), texts[0]);
-    setText($("waiting-text"), texts[1]);
+    const terms = state.acceptance;
+    const [title, text] = nextStep(terms);
+    setText($("waiting-title"), say(title));
+    setText($("waiting-text"), say(text));
     fillFacts($("waiting-facts"), [
-      ["Energy", kwh(terms.energy_kwh)],
-      ["Ready by", format.when(terms.departure)],
-      ["Price", `at most ${money(terms.price)}`],
+      [say("fact.energy"), kwh(terms.energy_kwh)],
+      [say("fact.ready_by"), format.when(terms.departure)],
+      [say("fact.rate"), format.rate(terms.price / terms.energy_kwh)],
+      [say("fact.price"), say("accepted.at_most", { price: money(terms.price) })],
     ]);
-    const lapses = format.clock(terms.lapses);
-    setText($("waiting-note"), `Nothing is booked yet. This lapses at ${lapses}. If the price rises, you are asked again.`);
-    $("confirm").hidden = !asks;
+    const lapses = say("accepted.lapses", { time: format.clock(terms.lapses) });
+    setText($("waiting-note"), sentences(lapses, say("accepted.may_rise")));
+    $("confirm").hidden = title !== "accepted.ask";
   },
 
-  session() {
-    const { session, time, max_kw } = state;
-    setText($("session-title"), headline(session, instant(time)));
-    setText($("delivered"), format.number(session.delivered_kwh));
-    setText($("promised"), `of ${kwh(session.energy_kwh)}`);
-    $("progress").value = session.delivered_kwh / session.energy_kwh;
-    const missing = session.shortfall_kwh && kwh(session.shortfall_kwh);
-    setText(
-      $("shortfall"),
-      missing
-        ? `Expect ${missing} less than agreed, because ${format.cause(session.shortfall_cause)}. You pay only for what you get.`
-        : "",
-    );
-    fillFacts($("session-facts"), [
-      ["Power now", session.online && format.kw(session.power_kw)],
-      ["Ready by", format.when(session.departure)],
-      ["Cost so far", money(session.cost)],
-      ["Agreed price", money(session.price)],
-    ]);
-    drawSchedule($("session-schedule"), session, time, max_kw);
-  },
-
-  receipt() {
-    const receipt = latestReceipt();
-    setText($("billed"), money(receipt.billed));
-    fillFacts($("receipt-facts"), receiptFacts(receipt));
-  },
+  session: () => showProgress(state),
+  receipt: () => showReceipt(latestReceipt()),
 };
 
-function headline(session, now) {
-  if (session.delivered_kwh >= session.energy_kwh - 0.05) return "Your car is ready";
-  if (!session.online) return "The charger is offline";
-  if (session.status === "faulted") return "The charger has a fault";
-  const next = session.schedule.find((block) => instant(block.end) > now);
-  if (!next) return "Charging has finished";
-  if (instant(next.start) > now + 30_000) return `Next charging at ${shortWhen(next.start)}`;
-  return session.status === "paused_by_car" ? "Paused by the car" : "Charging";
-}
-
-function receiptFacts(receipt) {
-  const { price, energy_kwh, shortfall_kwh, charger, connector } = receipt;
-  return [
-    ["Delivered", kwh(receipt.delivered_kwh)],
-    ["Agreed", price === null ? "no price was agreed" : `${kwh(energy_kwh)} for ${money(price)}`],
-    ["Price per kWh", price !== null && format.rate(price / energy_kwh)],
-    ["Not delivered or billed", shortfall_kwh && `${kwh(shortfall_kwh)}: ${format.cause(receipt.shortfall_cause)}`],
-    ["From", format.dated(receipt.started)],
-    ["To", format.dated(receipt.ended)],
-    ["Charger", place(charger, connector, connector > 1)],
-    ["Session", String(receipt.id)],
-  ];
-}
-
-function renderEarlier() {
-  const shown = screen === "receipt" ? latestReceipt() : null;
-  const earlier = state.receipts.filter((receipt) => receipt !== shown);
-  $("earlier-receipts").hidden = !earlier.length;
-  fill($("receipt-list"), earlier, () =>
-    earlier.map((receipt) => {
-      const facts = html("dl", { class: "facts" });
-      fillFacts(facts, receiptFacts(receipt));
-      const title = `${format.dated(receipt.ended)}: ${money(receipt.billed)}`;
-      return html("details", {}, html("summary", {}, title), facts);
-    }),
+/** What the car gets if its driver walks away now, beside whatever else the page asks. */
+function renderStanding() {
+  const { standing_terms: booked, acceptance: wanted } = state;
+  $("standing").hidden = !booked || !["form", "waiting"].includes(screen);
+  if (!booked) return;
+  const isLess = wanted?.energy_kwh > booked.energy_kwh;
+  const text = sentences(
+    say("form.standing", { terms: `${need(booked)}, ${priced(booked)}` }),
+    isLess && say("form.standing_is_less", { energy: kwh(wanted.energy_kwh) }),
   );
+  setText($("standing-terms"), text);
+  $("standing-terms").className = isLess ? "notice" : "";
 }
 
 function render() {
@@ -184,9 +118,9 @@ function render() {
   const name = place(state.charger, state.connector, state.connectors > 1);
   document.title = `${name} · ${state.site.id}`;
   setText($("place"), name);
-  setText($("site"), `${state.site.id} · up to ${format.kw(state.max_kw)}`);
-  setText($("badge"), BADGES[state.phase]);
-  $("badge").dataset.tone = state.phase in CLOSED ? "warn" : "good";
+  setText($("site"), say("page.up_to", { site: state.site.id, power: format.kw(state.max_kw) }));
+  setText($("badge"), say(`phase.${state.phase}`));
+  $("badge").dataset.tone = isClosed() ? "warn" : "good";
 
   const before = screen;
   screen = chooseScreen();
@@ -196,7 +130,9 @@ function render() {
     section.hidden = section.dataset.screen !== screen;
   }
   SCREENS[screen]();
-  renderEarlier();
+  renderStanding();
+  const shown = screen === "receipt" ? latestReceipt() : null;
+  showEarlier(state.receipts.filter((receipt) => receipt !== shown));
   if (before && before !== screen) {
     setText($("failure"), "");
     $(`${screen}-title`).focus();
@@ -209,14 +145,15 @@ async function command(name, body = {}) {
   try {
     state = await call(`${link}/${name}`, body);
     [isEditing, note] = [false, ""];
+    if (name === "accept") remember(body);
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     if (error.reason !== "price_rose") {
-      setText($("failure"), error.message);
+      setText($("failure"), explain(error));
       $("failure").scrollIntoView({ block: "nearest" });
     } else {
       if (state.acceptance) await command("cancel");
-      askAgain(body);
+      askAgain(body, "price_rose");
       scrollTo(0, 0);
     }
   }
@@ -229,9 +166,8 @@ const accept = ({ energy_kwh, departure, price }) =>
   command("accept", { energy_kwh, departure, price, my_car: hasCar() });
 
 async function stop() {
-  if (await confirmed("Stop charging?", "You pay only for the energy delivered so far.", "Stop")) {
-    await command("stop");
-  }
+  const texts = ["session.stop_question", "session.stop_detail", "session.stop_verb", "page.cancel"];
+  if (await confirmed(...texts.map((key) => say(key)))) await command("stop");
 }
 
 onPress($("accept"), () => accept(form.offer));
@@ -267,7 +203,7 @@ keepFresh(async () => {
     render();
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
-    const goesOn = state?.session && !error.status ? " Charging goes on as planned." : "";
-    setText($("connection"), error.message + goesOn);
+    const goesOn = state?.session && !error.status && say("page.goes_on");
+    setText($("connection"), sentences(explain(error), goesOn));
   }
 });

@@ -72,10 +72,13 @@ export function clock(time) {
   return `${text} ${formats.zone.formatToParts(at).find((part) => part.type === "timeZoneName").value}`;
 }
 
+const nearDays = new Intl.RelativeTimeFormat(document.documentElement.lang, { numeric: "auto" });
+
 /** Such as "today 17:30". */
 export function when(time) {
   const at = instant(time);
-  const day = ["yesterday", "today", "tomorrow"][daysAhead(at) + 1] ?? formats.day.format(at);
+  const ahead = daysAhead(at);
+  const day = Math.abs(ahead) <= 1 ? nearDays.format(ahead, "day") : formats.day.format(at);
   return `${day} ${clock(at)}`;
 }
 

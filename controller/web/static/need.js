@@ -3,19 +3,18 @@
 import { Failure, call } from "./api.js";
 import { $, fill, html, onPress, setEnabled, setText } from "./dom.js";
 import * as format from "./format.js";
-import { HOUR, MINUTE, instant, kwh, money } from "./format.js";
+import { HOUR, MINUTE, instant, money } from "./format.js";
+import { recall } from "./memory.js";
 import { drawSchedule } from "./schedule.js";
+import { readNumber, writeNumber } from "./typed.js";
+import { capital, explain, need, perKwh, say } from "./words.js";
 
 const STEP = 15 * MINUTE;
 const TYPING_MS = 250;
 const OFFER_LASTS_MS = MINUTE;
 // A price that rises by itself must be seen before it can be accepted.
 const NOTICE_MS = 1000;
-const REFUSALS = {
-  too_fast: "This charger cannot deliver that much by then.",
-  site_full: "The site has too little power left before then.",
-  already_delivered: "Your car has had that much already.",
-};
+const [LEAST_KWH, MOST_KWH] = [0.1, 10_000];
 
 export class NeedForm {
   /** The offer on the screen, while it matches the fields and may be accepted. */
@@ -33,7 +32,7 @@ export class NeedForm {
     $("energy").oninput = () => this.#changed();
     $("departure").onchange = () => this.set({ departure: Number($("departure").value) });
     const byEnergy = (sign) => {
-      const now = $("energy").valueAsNumber || 0;
+      const now = readNumber($("energy")) || 0;
       const step = now + sign / 2 > 10 ? 5 : 1;
       const next = sign > 0 ? Math.floor(now / step) + 1 : Math.ceil(now / step) - 1;
       this.set({ energy_kwh: Math.max(next * step, 1) });
@@ -58,14 +57,16 @@ export class NeedForm {
   }
 
   reset(state) {
-    const usual = instant(state.time) + state.defaults.stay_hours * HOUR;
-    const energy_kwh = $("energy").valueAsNumber || state.defaults.energy_kwh;
-    this.set({ energy_kwh, departure: Math.round(usual / STEP) * STEP }, state);
+    const now = instant(state.time);
+    const last = recall(now, now + state.max_stay_hours * HOUR);
+    const usual = Math.round((now + state.defaults.stay_hours * HOUR) / STEP) * STEP;
+    const energy_kwh = readNumber($("energy")) || last.energy_kwh || state.defaults.energy_kwh;
+    this.set({ energy_kwh, departure: last.departure ?? usual }, state);
   }
 
   set({ energy_kwh, departure }, state = this.#state) {
     this.#state = state;
-    if (energy_kwh) $("energy").value = energy_kwh;
+    if (energy_kwh) writeNumber($("energy"), energy_kwh);
     if (departure) this.#departure = instant(departure);
     this.#listDepartures();
     this.#changed();
@@ -82,10 +83,10 @@ export class NeedForm {
     if (before > latest) this.#departure = times.at(-1);
     const listed = [...new Set([...times, this.#departure])].sort((a, b) => a - b);
     fill($("departure"), [listed, format.when(listed[0])], () =>
-      listed.map((at) => html("option", { value: at }, format.words(format.when(at)))),
+      listed.map((at) => html("option", { value: at }, capital(format.when(at)))),
     );
     $("departure").value = this.#departure;
-    setText($("stay"), `in ${format.duration(this.#departure - now)}`);
+    setText($("stay"), say("form.stay", { duration: format.duration(this.#departure - now) }));
     return this.#departure !== before;
   }
 
@@ -102,16 +103,16 @@ export class NeedForm {
     clearTimeout(this.#timer);
     const asked = ++this.#asked;
     this.#pricedAt = instant(this.#state.time);
-    const isValid = $("energy").validity.valid;
+    const energy_kwh = readNumber($("energy"));
+    const isValid = energy_kwh >= LEAST_KWH && energy_kwh <= MOST_KWH;
     $("energy").setAttribute("aria-invalid", !isValid);
-    let shown = { problem: "Enter the energy as a number from 0.1 to 10,000 kWh." };
+    let shown = { problem: say("form.bad_energy") };
     try {
       const departure = new Date(this.#departure).toISOString();
-      const need = { energy_kwh: $("energy").valueAsNumber, departure };
-      if (isValid) shown = await call(`${this.link}/estimate`, need);
+      if (isValid) shown = await call(`${this.link}/estimate`, { energy_kwh, departure });
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
-      shown = { problem: error.message };
+      shown = { problem: explain(error) };
       this.#pricedAt = -Infinity;
     }
     if (asked !== this.#asked) return;
@@ -133,13 +134,13 @@ export class NeedForm {
     const { offer, refusal, problem, alternatives = [] } = this.#shown;
     const { phase, remote_start, time, max_kw } = this.#state;
     $("offer").hidden = $("offer-schedule").hidden = $("accept-bar").hidden = !offer;
-    const reason = refusal && (REFUSALS[refusal.reason] ?? `${format.words(refusal.message)}.`);
+    const reason = refusal && say(`refusal.${refusal.reason}`);
     setText($("refusal"), problem ?? reason ?? "");
     if (offer) {
       setText($("total"), money(offer.price));
-      setText($("unit-price"), `${format.rate(offer.price_per_kwh)} per kWh`);
-      const verb = phase === "plugged" && remote_start ? "Accept and start" : "Accept";
-      setText($("accept"), `${verb} for ${money(offer.price)}`);
+      setText($("unit-price"), perKwh(offer.price_per_kwh));
+      const verb = phase === "plugged" && remote_start ? "form.accept_and_start" : "form.accept";
+      setText($("accept"), say(verb, { price: money(offer.price) }));
       drawSchedule($("offer-schedule"), offer, time, max_kw);
     }
     this.#renderAlternatives(offer, alternatives);
@@ -149,21 +150,19 @@ export class NeedForm {
   #renderAlternatives(offer, alternatives) {
     const list = $("alternatives");
     $("others").hidden = !alternatives.length;
-    setText($("others-title"), offer ? "Stay longer or take less" : "The nearest that fit");
+    setText($("others-title"), say(offer ? "form.cheaper" : "form.nearest"));
     while (list.children.length > alternatives.length) list.lastChild.remove();
     alternatives.forEach((other, index) => {
       if (!list.children[index]) {
-        const parts = [html("span"), " ", html("strong"), " ", html("small")];
+        const parts = [html("span"), " ", html("strong"), " ", html("small"), " ", html("small")];
         list.append(html("li", {}, html("button", { type: "button" }, ...parts)));
       }
       const button = list.children[index].firstChild;
-      const [what, price, note] = button.children;
-      const saving = offer && offer.price - other.price;
-      setText(what, `${kwh(other.energy_kwh)} by ${format.shortWhen(other.departure)}`);
+      const [what, price, rate, saving] = button.children;
+      setText(what, need(other));
       setText(price, money(other.price));
-      if (!offer) setText(note, `${format.rate(other.price_per_kwh)} per kWh`);
-      else if (!saving) setText(note, "same price");
-      else setText(note, `${money(saving)} less`);
+      setText(rate, perKwh(other.price_per_kwh));
+      setText(saving, offer ? say("form.saving", { price: money(offer.price - other.price) }) : "");
       button.onclick = () => {
         this.set(other);
         $("result").focus();

@@ -12,7 +12,7 @@ from tests.support.site import T0, at
 SETTING = "CustomDisplayCostAndPrice"
 CALIFORNIA = {"GetConfiguration": {"configurationKey": [{"key": SETTING, "value": "True"}]}}
 START = {"connectorId": 1, "idTag": "TAG", "meterStart": 5000, "timestamp": at(0)}
-ACCEPTED = "Accepted: 10 kWh by Mon 16:00 for 3.00 EUR"
+ACCEPTED = "Accepted: 10 kWh by Mon 16:00 for 3.00 EUR (0.30 EUR/kWh)"
 
 
 @pytest.fixture
@@ -88,7 +88,24 @@ async def test_a_16_charger_is_shown_the_quote_the_running_cost_and_the_total(ri
             "RunningCost",
             running | {"timestamp": "2030-01-07T10:01:30Z", "meterValue": 5500, "cost": 0.15},
         ),
-        ("FinalCost", {"transactionId": 1, "cost": 0.3, "priceText": "Total: 0.30 EUR for 1 kWh"}),
+        (
+            "FinalCost",
+            {
+                "transactionId": 1,
+                "cost": 0.3,
+                "priceText": "Total: 0.30 EUR for 1 kWh (0.30 EUR/kWh)",
+            },
+        ),
+    ]
+
+
+async def test_the_text_is_in_the_sites_language(make_rig):
+    rig = await make_rig(site={"language": "de"}, defaults={"energy_kwh": 12.5})
+    charger = await rig.script(answers=CALIFORNIA)
+    await charger.call("StartTransaction", START)
+    await rig.run(10, step=2)
+    assert [data["priceText"] for _, data in transfers(charger)] == [
+        "Angebot: 12,5 kWh bis Mo 16:00 zu 3,75 EUR (0,30 EUR/kWh). Annehmen bis 10:05"
     ]
 
 
@@ -98,7 +115,7 @@ async def test_an_open_offer_says_when_it_expires_and_then_that_it_has(make_rig)
     await charger.call("StartTransaction", START)
     await rig.run(360, step=60)
     assert [data["priceText"] for _, data in transfers(charger)] == [
-        "Offer: 10 kWh by Mon 16:00 for 3.00 EUR. Accept by 10:05",
+        "Offer: 10 kWh by Mon 16:00 for 3.00 EUR (0.30 EUR/kWh). Accept by 10:05",
         "Offer expired. Not charging",
     ]
 
@@ -132,7 +149,7 @@ async def test_a_201_charger_is_shown_all_three(rig):
     assert [call["totalCost"] for call in sent(charger, "CostUpdated")] == [0, 0.15]
     quote, total = (call["message"] for call in sent(charger, "SetDisplayMessage"))
     assert (quote["message"], quote["transactionId"], quote["id"]) == (content, "tx", total["id"])
-    assert total["message"]["content"] == "Total: 0.30 EUR for 1 kWh"
+    assert total["message"]["content"] == "Total: 0.30 EUR for 1 kWh (0.30 EUR/kWh)"
     assert (total["endDateTime"], "transactionId" in total) == ("2030-01-07T10:05:00Z", False)
 
 

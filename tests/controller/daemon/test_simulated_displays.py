@@ -14,7 +14,10 @@ async def test_a_display_shows_the_quote_the_running_cost_and_the_total(make_rig
     panels = charger.firmware.screen.panels
     car = await rig.arrive("A", 5, 2, connector=2)
     await rig.run(10, step=2)
-    assert panels[2].content() == {"text": "Accepted: 5 kWh by Mon 12:00 for 1.50 EUR", "cost": 0}
+    assert panels[2].content() == {
+        "text": "Accepted: 5 kWh by Mon 12:00 for 1.50 EUR (0.30 EUR/kWh)",
+        "cost": 0,
+    }
 
     await rig.run(HOUR / 2, step=300)
     await rig.run(4, step=2)
@@ -26,7 +29,8 @@ async def test_a_display_shows_the_quote_the_running_cost_and_the_total(make_rig
     (row,) = rig.rows()
     assert panels[2].total_cost == float(row["billed"]) < 1.5
     assert (
-        panels[2].text == f"Total: {row['billed']} EUR for {round(row['delivered_kwh'], 2):g} kWh"
+        panels[2].text
+        == f"Total: {row['billed']} EUR for {round(row['delivered_kwh'], 2):g} kWh (0.30 EUR/kWh)"
     )
     assert (panels[1].running_cost, panels[1].total_cost) == (None, None)
 
@@ -65,4 +69,4 @@ async def test_a_quote_in_a_reply_comes_with_the_cost_so_far(make_rig):
     del screen.settings["DisplayMessageCtrlr.Available"]
     await rig.arrive("A", 5, 2)
     await rig.run(60, step=10)
-    assert screen.panels[1].text == "Accepted: 5 kWh by Mon 12:00 for 1.50 EUR"
+    assert screen.panels[1].text == "Accepted: 5 kWh by Mon 12:00 for 1.50 EUR (0.30 EUR/kWh)"

@@ -19,13 +19,18 @@ async def test_browsing_prices_holds_nothing(site, scan):
     offer, others = found["offer"], found["alternatives"]
     assert offer["price_per_kwh"] == pytest.approx(offer["price"] / 20)
     assert [(other["energy_kwh"], other["departure"]) for other in others] == [
-        (20, at(5)),
-        (20, at(7)),
         (15, at(4)),
         (10, at(4)),
     ]
     assert others[-1]["price"] < offer["price"]
     assert booked_kw(site) == 0
+
+
+async def test_a_longer_stay_is_suggested_only_as_far_as_it_saves_money(make_site, scan):
+    dear_until_two = [{"from": "10:00", "to": "14:00", "price_per_kwh": 0.5}]
+    phone = await scan(await make_site(tariff={"periods": dear_until_two}))
+    others = (await phone.estimate(6, 4))["alternatives"]
+    assert [(o["departure"], o["price"]) for o in others if o["energy_kwh"] == 6] == [(at(5), 1.8)]
 
 
 @pytest.mark.parametrize(("kwh", "hours", "count"), [(20, 1, 2), (500, 1, 1), (500, 0.02, 1)])
@@ -204,7 +209,8 @@ async def test_a_standing_answer_can_be_replaced_only_for_a_while(make_site, sca
     await plug_in(site, "B")
     await site.run(540)
     state = await early.state()
-    assert (state["phase"], state["standing_terms"], state["session"]) == ("open", True, None)
+    assert (state["phase"], state["session"]) == ("open", None)
+    assert state["standing_terms"] == {"energy_kwh": 5, "departure": at(6), "price": 1.5}
     assert (await early.accept(12, 5))["session"]["energy_kwh"] == 12
     await site.run(60)
     await late.accept(price=1000, status=409)

@@ -42,7 +42,7 @@ async def test_from_the_label_to_the_receipt(make_site, browse, size, version):
     total = await ask(page, 12, "Today 14:00")
     await expect(page.locator("#unit-price")).to_have_text(re.compile(r"€0\.3\d* per kWh"))
     await expect(page.locator("#offer-schedule").get_by_role("img")).to_be_visible()
-    await expect(button(page, "12 kWh by 15:00")).to_be_visible()
+    await expect(button(page, "12 kWh by 15:00")).to_be_hidden()
     await expect(button(page, "6 kWh by 14:00")).to_contain_text("less")
     assert await fits_the_screen(page)
 
@@ -130,6 +130,31 @@ async def test_an_acceptance_expires_and_a_risen_price_is_asked_again(make_site,
     assert float(second[1:]) > float(first[1:])
     await button(page, f"Accept for {second}").click()
     await expect(page.locator("#session-facts")).to_contain_text(second)
+
+
+async def test_in_german_with_a_decimal_comma_and_the_last_request(make_site, browse):
+    standing = {"energy_kwh": 5, "stay_hours": 6, "max_price_per_kwh": 5}
+    site = await make_site(defaults=standing)
+    page = await browse(link(site), locale="de-DE")
+    await expect(page.locator("html")).to_have_attribute("lang", "de")
+    await page.get_by_label("Abfahrt", exact=True).select_option(label="Heute 19:00")
+    await page.get_by_label("Energie in kWh").fill("1,250")
+    await expect(page.get_by_text("höchstens zwei Nachkommastellen")).to_be_visible()
+    await page.get_by_label("Energie in kWh").fill("12,5")
+    await button(page, "Für 3,75 € annehmen").click()
+    await expect(button(page, "Abbrechen")).to_be_visible()
+    await plug_in(site)
+    await poll_now(page)
+    await expect(page.locator("#standing-terms")).to_contain_text(
+        "5 kWh bis 16:00, 1,50 € (0,30 € pro kWh). Das ist weniger als die gewünschten 12,5 kWh."
+    )
+    await button(page, "Ja, das ist mein Auto").click()
+    await expect(page.locator("#promised")).to_have_text("von 12,5 kWh")
+    assert session_at(site).promise.request.energy_kwh == 12.5
+
+    await page.goto(link(site, "B"))
+    await expect(page.get_by_label("Energie in kWh")).to_have_value("12,5")
+    await expect(page.locator("#departure option:checked")).to_have_text("Heute 19:00")
 
 
 async def test_a_second_browser_sees_nothing_of_a_change_or_a_shortfall(site, browse):
