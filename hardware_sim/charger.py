@@ -12,6 +12,7 @@ from hardware_sim.grid import LINES
 from hardware_sim.hardware import MIN_CURRENT_A, ChargerSpec, Hardware, Outlet, Transaction, World
 from hardware_sim.messages import CHARGING_STATES, Call, Note, Ocpp16, Ocpp201
 from hardware_sim.profiles import TRANSACTION, Json
+from hardware_sim.upkeep import RESET_S
 from hardware_sim.wire import CallError, LinkError, Wire
 
 REDIAL_S = 3
@@ -37,6 +38,7 @@ class SimCharger:
         by_event = spec.habits.status_by_event
         self._says = Ocpp201(status_by_event=by_event) if spec.version == "2.0.1" else Ocpp16()
         self.firmware.has_queued = lambda id: any(n.transaction.id == id for n in self.queue)
+        self.firmware.upkeep.own_time = self._own_time
         self._booted = spec.habits.skips_boot
         self._dial_at = self._spoke_at = 0.0
         self._heartbeat_s = 60
@@ -202,7 +204,12 @@ class SimCharger:
         return result
 
     def _act_on_orders(self) -> None:
-        firmware = self.firmware
+        firmware, upkeep = self.firmware, self.firmware.upkeep
+        while upkeep.unlocked:
+            self._finish(upkeep.unlocked.pop(), "UnlockCommand")
+        if upkeep.reset_wanted:
+            upkeep.reset_wanted = False
+            self.reboot(RESET_S)
         for outlet in self.outlets:
             transaction = outlet.transaction
             if outlet in firmware.remote_stops:
@@ -231,6 +238,8 @@ class SimCharger:
                     self._note("Updated", outlet)
 
     def _admit(self, outlet: Outlet, tag: str) -> None:
+        if outlet in self.firmware.upkeep.out_of_service:
+            return
         outlet.waiting_tag, now = tag, self._own_time()
         limit_a = self.hardware.profiles.connector_limit_a(outlet.number, now, now)
         if limit_a >= MIN_CURRENT_A or not self.spec.habits.starts_on_energy:
@@ -313,6 +322,8 @@ class SimCharger:
             return "SuspendedEVSE"
         if outlet.transaction and outlet.transaction.stopped_for:
             return "Finishing"
+        if outlet.transaction is None and outlet in self.firmware.upkeep.out_of_service:
+            return "Unavailable"
         if outlet.transaction is None:
             return "Preparing" if outlet.visit else "Available"
         if outlet.current_a:

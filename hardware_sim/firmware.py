@@ -5,6 +5,7 @@ from collections.abc import Callable
 from hardware_sim.hardware import Hardware, Outlet
 from hardware_sim.profiles import PURPOSES, TRANSACTION, Json, Profile
 from hardware_sim.screen import Screen
+from hardware_sim.upkeep import Upkeep
 
 _INTERVAL_SETTINGS = ("MeterValueSampleInterval", "TxUpdatedInterval")
 _MEASURAND_SETTINGS = ("MeterValuesSampledData", "TxUpdatedMeasurands")
@@ -29,9 +30,11 @@ class Firmware:
         self.remote_starts: dict[Outlet, str] = {}
         self.remote_stops: list[Outlet] = []
         self.screen = Screen(hardware.spec)
+        self.upkeep = Upkeep(hardware)
         self._hardware = hardware
         self._handlers: dict[str, Callable[[Json], Json | None]] = {
             **self.screen.handlers,
+            **self.upkeep.handlers,
             "GetConfiguration": self._get_configuration,
             "GetVariables": self._get_variables,
             "ChangeConfiguration": lambda call: _status(self._set(call["key"], call["value"])),

@@ -110,7 +110,7 @@ class Ocpp201:
         return "Authorize", {"idToken": {"idToken": tag, "type": "ISO14443"}}
 
     def status(self, connector: int, status: str, time: float, fault: str | None = None) -> Call:
-        state = status if status in ("Available", "Faulted") else "Occupied"
+        state = status if status in ("Available", "Faulted", "Unavailable") else "Occupied"
         if not self._status_by_event:
             where = {"evseId": connector, "connectorId": 1, "timestamp": stamp(time)}
             return "StatusNotification", where | {"connectorStatus": state}

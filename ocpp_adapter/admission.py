@@ -29,6 +29,7 @@ class KnownCharger:
     zone: tzinfo = UTC
     """For times that it sends with no offset."""
     connectors: int = 1
+    blocked: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,8 @@ def charger_id(path: str) -> str:
 
 def refusal(charger: KnownCharger, credentials: Credentials) -> str | None:
     """Why these credentials do not admit the charger, if they do not."""
+    if charger.blocked:
+        return "it is blocked"
     if charger.security_profile > 1 and not credentials.encrypted:
         return "its security profile needs TLS"
     if charger.security_profile == 3:

@@ -57,6 +57,7 @@ class Link:
     ) -> None:
         now = socket.monotonic()
         self.set_up: asyncio.Task[None] | None = None
+        self.version, self.plugs = dialect.version, context.statuses.plugs
         self._charger = charger
         self._socket = socket
         self._dialect = dialect
@@ -130,6 +131,11 @@ class Link:
         for request in requests:
             result = outcome(await self._call(request))
         return result
+
+    async def call_at_leisure(self, request: Request) -> Payload | Outcome:
+        """After the calls that are under way. It gives way to any that comes after it."""
+        await self._caller.wait_idle()
+        return await self._caller.call_if_idle(request)
 
     async def find_display(self) -> Display | Outcome:
         async def ask(request: Request) -> Payload:
@@ -218,6 +224,8 @@ class Link:
 
     def _note_boot(self, payload: Payload) -> None:
         self.inquiry.has_booted, self.inquiry.serial = True, serial_number(payload)
+        if self._socket.trace:
+            self._socket.trace.note_boot(payload)
         self._context.statuses.forget()
         self._context.triggered.clear()
         self._stack = Stack(self._dialect, self._call, self._complain)

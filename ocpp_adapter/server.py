@@ -24,6 +24,7 @@ from ocpp_adapter.events import Answer, Connected, Disconnected, Event
 from ocpp_adapter.frames import MAX_FRAME_BYTES
 from ocpp_adapter.handshakes import Expected, Handshakes
 from ocpp_adapter.link import Link
+from ocpp_adapter.logbook import Logbook
 from ocpp_adapter.sockets import COMPRESSION, Socket
 from ocpp_adapter.statuses import Statuses
 from ocpp_adapter.timeouts import Timeouts
@@ -56,6 +57,8 @@ class CentralSystem:
         heartbeat_s: int,
     ) -> None:
         self._chargers = {charger.id: charger for charger in chargers}
+        self.logbook: Logbook | None = None
+        self._barred: dict[str, str] = {}
         self._handle = handle
         self._clock = clock
         self._heartbeat_s = heartbeat_s
@@ -106,7 +109,8 @@ class CentralSystem:
         for name, statuses in self._statuses.items():
             if name in self._chargers:
                 statuses.connectors = self._chargers[name].connectors
-        for removed in self._links.keys() - self._chargers.keys():
+        admitted = {name for name, charger in self._chargers.items() if not charger.blocked}
+        for removed in self._links.keys() - admitted:
             self._retire(removed)
 
     async def close(self) -> None:
@@ -138,6 +142,18 @@ class CentralSystem:
 
     def is_connected(self, charger: str) -> bool:
         return charger in self._links
+
+    def link(self, charger: str) -> Link | None:
+        return self._links.get(charger)
+
+    def bar(self, charger: str, reason: str | None) -> None:
+        """Drop a charger's link and turn it away. With no reason, let it in again."""
+        if reason is None:
+            self._barred.pop(charger, None)
+            return
+        self._barred[charger] = reason
+        if charger in self._links:
+            self._retire(charger)
 
     async def execute(self, charger: str, command: Command) -> Outcome:
         link = self._links.get(charger)
@@ -224,12 +240,15 @@ class CentralSystem:
             problem = admission.refusal(charger, _credentials(socket, request))
         else:
             problem = "too many attempts at once"
+        if problem is None and name in self._barred:
+            return socket.respond(HTTPStatus.SERVICE_UNAVAILABLE, f"{self._barred[name]}\n")
         if problem is None:
             # Some firmware leaves this header out of an otherwise good upgrade.
             if "Connection" not in request.headers:
                 request.headers["Connection"] = "Upgrade"
             return None
         self._throttle.failed(key)
+        self._note_refusal(name, socket, problem)
         if not braking:
             log.warning("login refused", charger=coerce.text(name, 64), address=key[0], why=problem)
         if charger is None:
@@ -239,6 +258,10 @@ class CentralSystem:
         response = socket.respond(HTTPStatus.UNAUTHORIZED, "Unauthorized\n")
         response.headers["WWW-Authenticate"] = 'Basic realm="ocpp"'
         return response
+
+    def _note_refusal(self, charger: str, socket: ServerConnection, reason: str) -> None:
+        if self.logbook:
+            self.logbook.note_refusal(charger, cast(Socket, socket).address, reason)
 
     def _charger_at(self, socket: ServerConnection) -> KnownCharger | None:
         """None if it was removed during its handshake."""
@@ -266,12 +289,17 @@ class CentralSystem:
         if offered and not socket.subprotocol:
             # OCPP-J 3.2: finish the handshake, then close.
             log.warning("no common version", charger=charger.id, offered=coerce.text(offered, 64))
+            reason = f"no common OCPP version: it offers {coerce.text(offered, 64)}"
+            self._note_refusal(charger.id, socket, reason)
             await socket.close(CloseCode.PROTOCOL_ERROR, "no common OCPP version")
             return
         # They are a sixth of a connection's memory, and hold its password.
         socket.request.headers.clear()
         socket.response.headers.clear()
         dialect = _DIALECTS[(socket.subprotocol or f"ocpp{charger.version or '1.6'}").lower()]
+        if self.logbook and (trace := self.logbook.traces.get(charger.id)):
+            cast(Socket, socket).trace = trace
+            trace.note_link(dialect.version, cast(Socket, socket).address)
         tell = partial(self._handle, charger.id)
         statuses = self._statuses.setdefault(charger.id, Statuses(charger.connectors))
         link = Link(

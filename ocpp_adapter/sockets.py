@@ -14,6 +14,7 @@ from websockets.extensions.permessage_deflate import ServerPerMessageDeflateFact
 from websockets.frames import DATA_OPCODES, Frame, Opcode
 from websockets.protocol import State
 
+from ocpp_adapter.logbook import Trace
 from ocpp_adapter.turns import Turns
 
 # OCPP 2.0.1 requires compression, and by default it costs up to 70 KiB a connection. So we keep no
@@ -40,6 +41,7 @@ _MAX_HEAD_BYTES = 16_384
 
 class Socket(ServerConnection):
     address = ""
+    trace: Trace | None = None
     turns: Turns
     monotonic: Callable[[], float]
 
@@ -77,6 +79,8 @@ class Socket(ServerConnection):
         if self.protocol.state is not State.OPEN or self.transport.is_closing():
             return
         data = text.encode()
+        if self.trace:
+            self.trace.note_frame(False, data)
         if len(data) <= _SHORT_BYTES:
             self.transport.write(b"%c%c%b" % (_WHOLE_TEXT, len(data), data))
         else:
@@ -153,7 +157,10 @@ class Socket(ServerConnection):
         self._is_queued = False
         if self._receive is None or self._holds:
             return
-        self._receive(self._inbox.popleft())
+        data = self._inbox.popleft()
+        if self.trace:
+            self.trace.note_frame(True, data)
+        self._receive(data)
         if self._inbox:
             self._queue()
         elif self._is_backed_up and not self.transport.is_closing():

@@ -42,6 +42,7 @@ class ChargerConfig(Section):
     password: SecretStr | None = None
     security_profile: Annotated[Count, Field(ge=1, le=3)] = 1
     certificate_name: Name | None = None
+    blocked: bool = False
 
     connectors: Annotated[Count, Field(ge=1, le=32)] = 1
     phases: Annotated[Count, Field(ge=1, le=3)] = 1

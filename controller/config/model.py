@@ -105,6 +105,7 @@ class DriverConfig(Section):
     stay_hours: Hours | None = None
     max_price_per_kwh: PriceLimit | None = None
     min_current_a: Amps | None = None
+    blocked: bool = False
 
 
 class Certificate(Section):

@@ -202,6 +202,7 @@ def _known_chargers(config: Config) -> list[KnownCharger]:
             version=entry.ocpp_version,
             zone=ZoneInfo(entry.timezone or config.site.timezone),
             connectors=entry.connectors,
+            blocked=entry.blocked,
         )
         for entry in config.chargers
     ]

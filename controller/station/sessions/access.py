@@ -28,8 +28,10 @@ class Access:
         return self.site.config.ocpp.unknown_tags == "accept"
 
     def admits(self, charger: Charger, tag: str) -> bool:
-        is_known = self.is_open_to_all or tag.upper() in self.site.drivers
-        return is_known or any(self._grant(connector, tag) for connector in charger.connectors)
+        if driver := self.site.drivers.get(tag.upper()):
+            return not driver.blocked
+        is_granted = any(self._grant(connector, tag) for connector in charger.connectors)
+        return self.is_open_to_all or is_granted
 
     def grant(self, connector: Connector, tag: str, owner: str | None) -> None:
         self._grants[connector] = _Grant(tag, self.site.now + REMOTE_TAG_LASTS_S, owner)
