@@ -155,7 +155,7 @@ def _read_password(table: Table, key: str, place: str) -> str:
 
 
 def read_password(file: Path, kind: str = "password") -> str:
-    password = read_text(file, 1).strip("\n")
+    password = "\n".join(filter(str.strip, read_text(file, 1).split("\n")))
     if not password or "\n" in password:
         raise InputError(f"{file} should hold the {kind} on one line.")
     return password

@@ -50,7 +50,7 @@ def require_library(device: ModbusDevice) -> None:
             import_module("serial")
     except ImportError as error:
         raise InputError(
-            f"Modbus needs {error.name}. Install the extra: pip install 'chargequote[modbus]'"
+            f"Modbus needs {error.name}. In the clone, run: pip install '.[modbus]'"
         ) from None
     # It logs each failed poll. We name the cause ourselves, once.
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from controller.config.advice import warnings
@@ -145,3 +148,12 @@ def test_a_cap_that_cannot_be_kept_is_warned_of_and_the_demo_is_not_dimmed(tmp_p
 def test_a_wrong_section_names_its_cause(tmp_path, keys, cause):
     with pytest.raises(InputError, match=cause):
         load_config(write_site(tmp_path, 9000, extra=f"building = {{ {keys} }}"))
+
+
+def test_the_garages_commented_sections_load(tmp_path):
+    text = (Path(__file__).parents[3] / "config/garage.toml").read_text()
+    text = re.sub(r"(?ms)^\[building\.meter\].*?\n\n", "", text)
+    (tmp_path / "site.toml").write_text(re.sub(r"(?m)^# (\[|\w+ = )", r"\1", text))
+    config = load_config(tmp_path / "site.toml")
+    assert (config.tariff.feed.source, config.building.modbus.model) == ("energy-charts", "sdm630")
+    assert config.building.dimming.cap_for(config.chargers, 230) == 18.06

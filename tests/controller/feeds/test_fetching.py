@@ -176,7 +176,7 @@ def site_with(folder, keys):
 
 
 async def test_the_command_tries_once_and_explains(tmp_path):
-    (tmp_path / "token").write_text(f"{TOKEN}\r\n", encoding="utf-8-sig")
+    (tmp_path / "token").write_text(f"{TOKEN}\r\n  \r\n", encoding="utf-8-sig")
     async with publishing("entsoe", time.time) as publisher:
         keys = f'source = "entsoe", area = "de_lu", url = "{publisher.keys["url"]}"'
         path = site_with(tmp_path, f'{keys}, token_file = "token"')

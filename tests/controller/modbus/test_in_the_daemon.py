@@ -109,7 +109,7 @@ async def test_without_the_extra_a_reload_is_refused(rig, monkeypatch):
     monkeypatch.setitem(sys.modules, "pymodbus.client", None)
     async with on_network() as line:
         building = type(rig.config.building)(modbus=line.keys | FAST)
-        with pytest.raises(InputError, match=r"chargequote\[modbus\]"):
+        with pytest.raises(InputError, match=r"\.\[modbus\]"):
             rig.gateway.reload(rig.config.model_copy(update={"building": building}))
 
 
