@@ -20,6 +20,8 @@ COURTESY_TIMEOUT_S = 10
 COURTESY_GRACE_S = 0.25
 # In case it was dropped all the same.
 OVERTAKING_TIMEOUT_S = 3
+# The same for a back end's call. It is longer, since more rests on the answer.
+RELAYED_GRACE_S = 2
 _QUIET_TURNS = 3
 # After these, or an error that cannot be read, the call may have been half applied.
 _VAGUE_ERRORS = {"", "InternalError", "GenericError"}
@@ -48,6 +50,7 @@ class Caller:
         # An id must not come again on a later connection either (2.0.1 errata 4.2).
         self._prefix, self._ids = f"cq{secrets.token_hex(6)}-", itertools.count(1)
         self._pending: _Pending | None = None
+        self._relayed: _Pending | None = None
         self._under_way = 0
         self._closed = self._overtaking = False
 
@@ -62,6 +65,27 @@ class Caller:
             return Outcome.NOT_SENT
         return await self._call(request, COURTESY_TIMEOUT_S, is_courtesy=True)
 
+    async def relay(self, request: Request, timeout_s: float) -> Reply | None:
+        """A back end's call, already checked. It goes after all of ours and gives way to the
+        next, but its reply still counts then. One at a time."""
+        loop = self._socket.loop
+        deadline = loop.time() + timeout_s
+        while self._under_way:
+            await self.wait_idle()
+        if self._closed or loop.time() >= deadline:
+            return None
+        call = Call(f"{self._prefix}{next(self._ids)}", *request)
+        relayed = self._relayed = _Pending(call.id, deadline, loop.create_future(), None)
+        self._under_way += 1
+        try:
+            async with self._lock:
+                await self._send(call, timeout_s, RELAYED_GRACE_S)
+        finally:
+            self._under_way -= 1
+        if not self._closed:
+            await asyncio.wait([relayed.answered], timeout=deadline - loop.time())
+        return relayed.answered.result() if relayed.answered.done() else None
+
     async def wait_idle(self) -> None:
         """Until the calls that are under way, and those that they lead to at once, are over."""
         quiet_turns = 0
@@ -73,6 +97,8 @@ class Caller:
 
     def take(self, reply: Reply) -> bool:
         """True if a call was waiting for this reply."""
+        if self._relayed and self._relayed.id == reply.id:
+            self._end_relayed(reply)
         if self._pending is None or self._pending.id != reply.id:
             return False
         self._resolve(reply)
@@ -87,6 +113,7 @@ class Caller:
     def close(self) -> None:
         self._closed = True
         self._resolve(None)
+        self._end_relayed(None)
 
     async def _call(
         self, request: Request, timeout_s: float, *, is_courtesy: bool
@@ -104,7 +131,8 @@ class Caller:
                     return Outcome.REJECTED
                 if is_courtesy and self._under_way > 1:
                     return Outcome.NOT_SENT
-                reply = await self._send(call, timeout_s, is_courtesy)
+                grace_s = COURTESY_GRACE_S if is_courtesy else None
+                reply = await self._send(call, timeout_s, grace_s)
         finally:
             self._under_way -= 1
         if reply is None or reply.error_code in _VAGUE_ERRORS:
@@ -112,12 +140,12 @@ class Caller:
         return reply.payload if reply.error_code is None else Outcome.REJECTED
 
     def _send(
-        self, call: Call, timeout_s: float, is_courtesy: bool
+        self, call: Call, timeout_s: float, grace_s: float | None
     ) -> asyncio.Future[Reply | None]:
         if self._overtaking:
             self._overtaking, timeout_s = False, min(timeout_s, OVERTAKING_TIMEOUT_S)
         loop, deadline = self._socket.loop, self._socket.monotonic() + timeout_s
-        gives_way_at = loop.time() + COURTESY_GRACE_S if is_courtesy else None
+        gives_way_at = None if grace_s is None else loop.time() + grace_s
         self._socket.write(frames.call_frame(call))
         self._pending = _Pending(call.id, deadline, loop.create_future(), gives_way_at)
         self._wake(deadline)
@@ -127,6 +155,11 @@ class Caller:
         if self._pending is pending:
             self._overtaking = True
             self._resolve(None)
+
+    def _end_relayed(self, reply: Reply | None) -> None:
+        if self._relayed:
+            self._relayed.answered.set_result(reply)
+        self._relayed = None
 
     def _resolve(self, reply: Reply | None) -> None:
         if self._pending and not self._pending.answered.done():

@@ -73,6 +73,14 @@ class TagPresented:
 
 
 @dataclass(frozen=True, slots=True)
+class TagJudged:
+    """A back end's verdict, or what stands in for it. It comes just before the tag is used."""
+
+    tag: str
+    accepted: bool
+
+
+@dataclass(frozen=True, slots=True)
 class StatusChanged:
     connector: int
     """0 is the charger as a whole."""
@@ -170,6 +178,7 @@ Event = (
     | Ready
     | TransactionRules
     | TagPresented
+    | TagJudged
     | StatusChanged
     | TransactionReport
     | CarNeeds

@@ -24,6 +24,7 @@ from ocpp_adapter.display import Display, DisplayCommand
 from ocpp_adapter.events import NotStoredError
 from ocpp_adapter.frames import Broken, Call, Payload
 from ocpp_adapter.inquiry import Inquiry
+from ocpp_adapter.passage import Passage, Port
 from ocpp_adapter.sockets import Socket
 from ocpp_adapter.stack import Stack
 
@@ -73,6 +74,11 @@ class Link:
         self._call = partial(self._caller.call, timeout_s=CALL_TIMEOUT_S)
         self._stack = Stack(dialect, self._call, self._complain)
         self._display: Display | None = None
+        self._passage: Passage | None = None
+
+    def join(self, open_passage: Callable[[Port], Passage]) -> None:
+        parts = (self._dialect, self._context, self._caller, self._socket.write)
+        self._passage = open_passage(Port(*parts, lambda: self.inquiry.is_ready))
 
     async def serve(self) -> None:
         try:
@@ -87,6 +93,8 @@ class Link:
     def abort(self) -> None:
         if not self._closed:
             self.inquiry.note_drop()
+            if self._passage:
+                self._passage.close()
         self._closed = True
         self._socket.abort()
         self._caller.close()
@@ -129,7 +137,8 @@ class Link:
             return Outcome.REJECTED
         result = Outcome.NOT_SENT
         for request in requests:
-            result = outcome(await self._call(request))
+            adapted = await self._passage.adapt(request) if self._passage else request
+            result = outcome(await self._call(adapted))
         return result
 
     async def call_at_leisure(self, request: Request) -> Payload | Outcome:
@@ -170,7 +179,8 @@ class Link:
     def _receive(self, data: bytes) -> None:
         frame = frames.parse(data)
         if isinstance(frame, Call):
-            self._socket.write(self._answer(frame))
+            if not (self._passage and self._passage.takes(frame, data)):
+                self._socket.write(self._answer(frame))
             # Only after the reply: some chargers reconnect for ever if called during their boot.
             if frame.action == BOOT:
                 self._note_boot(frame.payload)

@@ -25,6 +25,7 @@ from ocpp_adapter.frames import MAX_FRAME_BYTES
 from ocpp_adapter.handshakes import Expected, Handshakes
 from ocpp_adapter.link import Link
 from ocpp_adapter.logbook import Logbook
+from ocpp_adapter.passage import Passage, Port
 from ocpp_adapter.sockets import COMPRESSION, Socket
 from ocpp_adapter.statuses import Statuses
 from ocpp_adapter.timeouts import Timeouts
@@ -59,6 +60,8 @@ class CentralSystem:
         self._chargers = {charger.id: charger for charger in chargers}
         self.logbook: Logbook | None = None
         self._barred: dict[str, str] = {}
+        self.open_passage: Callable[[str, Port], Passage] | None = None
+        """Set where the chargers' calls are relayed to a back end."""
         self._handle = handle
         self._clock = clock
         self._heartbeat_s = heartbeat_s
@@ -317,6 +320,8 @@ class CentralSystem:
         self._log_connection(charger.id, dialect.version)
         try:
             tell(Connected())
+            if self.open_passage:
+                link.join(partial(self.open_passage, charger.id))
             await link.serve()
         finally:
             if self._links.get(charger.id) is link:

@@ -18,7 +18,8 @@ _NOTICES = (
 _STOP_TRIGGERS = ("stopauthorized", "deauthorized", "remotestop")
 _POINTS = ("TxStartPoint", "TxStopPoint")
 _MAXIMUM = "ChargingStationMaxProfile"
-_remote_start_ids = itertools.count(1)
+# Far from those of a back end, which sees ours in the transaction's events.
+_remote_start_ids = itertools.count(2_100_000_001)
 
 
 def _tag(payload: Payload) -> str | None:
