@@ -25,7 +25,7 @@ _NAMES = (
 )
 _MONEY = {word: (tuple(codes.split()), worth) for ws, codes, worth in _NAMES for word in ws.split()}
 _WORD = re.compile(r"[^\W\d_]+|[€£$¢]")
-_ENERGY = re.compile(r"(?<![a-z])([km])whr?(?![a-z])", re.IGNORECASE)
+_ENERGY = re.compile(r"(?<![a-z])([km])wh[re]?(?![a-z])", re.IGNORECASE)
 # What a heading such as "[XYZ/MWh]" has in the place of a currency.
 _UNKNOWN_MONEY = re.compile(r"(?:^|[(\[])\s*([A-Z]{3}|\S*?[^\x00-\x7f]\S*?)\s*/\s*[kKM][wW][hH]")
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from controller.textfile import cells
@@ -19,7 +19,7 @@ Record = dict[str, Any]
 # Nord Pool's lists of prices stand beside its lists of daily and peak averages.
 _ENTRY_LISTS = ("multiAreaEntries", "multiIndexEntries")
 _INHERITED = ("currency", "unit")
-_NAMES = ("appNickname", "name", "title", "id")
+_NAMES = ("appNickname", "name", "title", "id", "type")
 _MAX_LISTS = 100
 
 
@@ -49,8 +49,8 @@ def _records(node: Any, inherited: Record, depth: int) -> list[Record]:
     if entries := next((key for key in _ENTRY_LISTS if key in node), None):
         return _records(node[entries], inherited, depth - 1)
     lists = {key: found for key, v in node.items() if (found := _records(v, inherited, depth - 1))}
-    if side_by_side := _side_by_side(node, inherited):
-        lists[""] = side_by_side
+    if own := _side_by_side(node, inherited) or _by_time(node, inherited):
+        lists[""] = own
     best = _best(lists)
     if best and time_key(best) is None and (day := time_key([node])):
         return [{day: node[day]} | record for record in best]  # Its entries have only an hour.
@@ -104,6 +104,14 @@ def _side_by_side(node: Record, inherited: Record) -> list[Record]:
     return [inherited | dict(zip(lists, row, strict=True)) for row in rows]
 
 
+def _by_time(node: Record, inherited: Record) -> list[Record]:
+    """Its keys are times, each with a price or an object."""
+    if len(node) < 2 or not all(time_key([{"": key}]) == "" for key in islice(node, 2)):
+        return []
+    entries = ((key, v if isinstance(v, dict) else {"price": v}) for key, v in node.items())
+    return [inherited | {"time": key} | dict(_flattened(v, "", 2)) for key, v in entries]
+
+
 def _best(lists: dict[str, list[Record]]) -> list[Record]:
     """The longest list, with those that carry on from it, as tomorrow's does from today's."""
     timed = {name: found for name, found in lists.items() if time_key(found)}
@@ -143,7 +151,7 @@ def _disagree(records: list[Record]) -> bool:
 
 def time_key(records: list[Record]) -> str | None:
     """The first key that holds a time of day, or else a date."""
-    texts = {key: str(v) for key, v in records[0].items() if isinstance(v, str | int)}
+    texts = {key: str(v) for key, v in records[0].items() if isinstance(v, str | int | float)}
     # A price can look like a spreadsheet's day number.
     keys = [
         key

@@ -13,7 +13,8 @@ from controller.textfile import cells, zones
 from controller.textfile.tables import Row, Table, listed, words
 
 _PRICE = re.compile(r"price|preis|pris|prix|prijs|precio|hinta|\b(rate|value|tariff)\b")
-_PERHAPS_A_PRICE = re.compile(r"\b(lmp|lbmp|spp|spot|cena|prezzo|preco|tarif|tarief|day ahead)\b")
+_NODAL = re.compile(r"\b(lmp|lbmp)\b")
+_PERHAPS_A_PRICE = re.compile(r"\b(spp|spot|cena|prezzo|preco|tarif|tarief|day ahead)\b")
 _NOT_A_PRICE = re.compile(r"\b(volume|consumption|verbrauch|exchange rate)\b")
 _LABEL = re.compile(
     r"(price |map |bidding )?(area|zone|region)( (display )?name| (type )?code)?"
@@ -146,11 +147,17 @@ def _times(table: Table, names: list[str], wanted: Sequence[str]) -> tuple[Times
 def _prices(table: Table, names: list[str], among: Sequence[int]) -> list[int]:
     usual = habits_of(table.header).price
     is_all_prices = bool(unit_above(table.title_lines))
+    numeric = [at for at in among if re.search(r"\d", "".join(table.sample(at)))]
     found = (
         [at for at in among if usual and re.fullmatch(usual, names[at])]
-        or [at for at in among if _names_a_price(table.header[at], names[at])]
-        or [at for at in among if _PERHAPS_A_PRICE.search(names[at])]
-        or [at for at in among if is_all_prices and re.search(r"\d", "".join(table.sample(at)))]
+        or [
+            at
+            for at in among
+            if _names_a_price(table.header[at], names[at])
+            or (at in numeric and _NODAL.search(names[at]))
+        ]
+        or [at for at in numeric if _PERHAPS_A_PRICE.search(names[at])]
+        or (numeric if is_all_prices else [])
     )
     # What is nested beside a price is its parts.
     return [at for at in found if "." not in table.header[at] or not table.is_document] or found

@@ -14,7 +14,9 @@ from controller.textfile.tables import Row, words
 
 NO_PRICE = frozenset(("", "-", "--", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "#n/a"))
 # Beside a price for buying on the day before, these are not what a site pays.
-_SECOND_BEST = re.compile(r"\b(export|outgoing|intraday|(exc|excl|ex) vat|losses|congestion)\b")
+_SECOND_BEST = re.compile(
+    r"\b(export|outgoing|intraday|(exc|excl|ex) vat|loss(es)?|congestion|system energy)\b"
+)
 _UNIT_AND_AFTER = re.compile(r" ?[(\[][^(\[]*([wW][hH]|[A-Z]{3})[)\]].*")
 _MAX_LISTED = 30
 _SAMPLE_ROWS = 50_000

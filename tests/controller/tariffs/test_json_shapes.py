@@ -81,3 +81,12 @@ def test_lists_for_the_same_times_are_chosen_by_name_and_a_selection_is_passed_o
     with pytest.raises(InputError, match='one of: "base", "all_in"'):
         read(tmp_path, json.dumps(reply))
     assert in_utc(read(tmp_path, json.dumps(reply), column="base")) == ROWS
+
+
+def test_times_as_keys_or_with_a_point(tmp_path):
+    prices = [0.1, -0.2, 0.3]
+    for reply in (
+        {"prices": dict(zip(TIMES, prices, strict=True))},
+        {"time": [float(second) for second in SECONDS], "price": prices},
+    ):
+        assert in_utc(read(tmp_path, json.dumps(reply), unit="EUR/kWh")) == ROWS

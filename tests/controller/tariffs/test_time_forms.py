@@ -134,3 +134,11 @@ def test_the_whole_file_settles_the_decimal_mark(tmp_path, rows, tariff, price):
 def test_a_message_names_what_is_wrong(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_a_nodal_price_is_taken_and_not_one_of_its_parts(tmp_path):
+    wide = lines("start,end,system_energy_price,total_lmp,loss_price", "{0},{1},20,21,1")
+    long = lines("start,end,LMP_TYPE,MW", "{0},{1},MCC,1", "{0},{1},LMP,21")
+    for text, column in ((wide, []), (long, ["MW", "LMP"])):
+        text = text.format("2030-01-07 10:00", "2030-01-07 11:00")
+        assert read(tmp_path, text, unit="EUR/MWh", column=column).rows[0].price_per_kwh == 0.021
