@@ -12,7 +12,7 @@ class Habits:
     has_display: bool = False
     max_stack_level: int = 8
     serial: str = "1"
-    profiles_by_connector: bool = True
+    profiles_by_connector: bool = False
     """In 1.6. Otherwise a profile replaces one of its level and purpose on any connector."""
 
     hides_settings: bool = False

@@ -10,7 +10,7 @@ import structlog
 from ocpp_adapter import coerce
 from ocpp_adapter.commands import Command, Outcome, SetProfile
 from ocpp_adapter.display import Ask, Display, DisplayCommand
-from ocpp_adapter.events import Answer, Event, RateUnit, Ready, Status
+from ocpp_adapter.events import Answer, Booted, Event, RateUnit, Ready, Status
 from ocpp_adapter.frames import Payload
 from ocpp_adapter.statuses import Statuses
 
@@ -115,7 +115,7 @@ def fault_text(code: object, vendor_code: object, info: object) -> str | None:
     return ", ".join(filter(None, (own, vendors and f"vendor code {vendors}", remark))) or None
 
 
-def serial_number(boot: Payload) -> str | None:
+def _serial_number(boot: Payload) -> str | None:
     station = coerce.table(boot.get("chargingStation"))
     given = (boot.get("chargePointSerialNumber"), boot.get("chargeBoxSerialNumber"))
     return next(filter(None, map(coerce.text, (*given, station.get("serialNumber")))), None)
@@ -177,7 +177,8 @@ def _limit(command: SetProfile, limit_a: float) -> float:
     return tenths // 10 if tenths % 10 == 0 else tenths / 10
 
 
-def _boot(_: Payload, context: Context) -> Payload:
+def _boot(payload: Payload, context: Context) -> Payload:
+    context.tell(Booted(_serial_number(payload)))
     now = coerce.utc_text(context.now())
     return {"status": "Accepted", "currentTime": now, "interval": context.heartbeat_s}
 

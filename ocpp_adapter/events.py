@@ -47,6 +47,13 @@ class Disconnected:
 
 
 @dataclass(frozen=True, slots=True)
+class Booted:
+    """It comes before anything that the charger had queued."""
+
+    serial: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Ready:
     """The charger takes commands, after a boot or a reconnect. None means that it did not say."""
 
@@ -54,7 +61,6 @@ class Ready:
     max_periods: int | None = None
     resumed: bool = False
     """It has not booted on this connection."""
-    serial: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,6 +181,7 @@ class ChargerLimit:
 Event = (
     Connected
     | Disconnected
+    | Booted
     | Ready
     | TransactionRules
     | TagPresented

@@ -25,7 +25,6 @@ class Inquiry:
         self._crashes = crashes
         self._step: str | None = None
         self.has_booted = self.is_ready = False
-        self.serial: str | None = None
 
     def note_drop(self) -> None:
         if self._step:
@@ -37,7 +36,7 @@ class Inquiry:
         units, periods = await self._read("limits", dialect.unit_setting, dialect.periods_setting)
         self.is_ready = True
         ready = capabilities(units, periods)
-        context.tell(replace(ready, resumed=not self.has_booted, serial=self.serial))
+        context.tell(replace(ready, resumed=not self.has_booted))
         # After a boot it tells its status by itself.
         if not self.has_booted:
             await self._caller.wait_idle()

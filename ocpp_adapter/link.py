@@ -19,7 +19,7 @@ from ocpp_adapter.commands import (
     ReportState,
     SetProfile,
 )
-from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, outcome, serial_number
+from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, outcome
 from ocpp_adapter.display import Display, DisplayCommand
 from ocpp_adapter.events import NotStoredError
 from ocpp_adapter.frames import Broken, Call, Payload
@@ -233,7 +233,7 @@ class Link:
             self._socket.hold(1 / FRAMES_A_SECOND)
 
     def _note_boot(self, payload: Payload) -> None:
-        self.inquiry.has_booted, self.inquiry.serial = True, serial_number(payload)
+        self.inquiry.has_booted = True
         if self._socket.trace:
             self._socket.trace.note_boot(payload)
         self._context.statuses.forget()

@@ -71,6 +71,7 @@ class ChargerConfig(Section):
     keeps_profile_offline: bool = True
     resend_on_resume: bool = False
     clear_profiles: bool = True
+    profiles_by_connector: bool = False
     set_up_metering: bool = True
     use_display: bool = True
     energy_scale: Positive = 1
@@ -87,6 +88,17 @@ class ChargerConfig(Section):
         else:
             tenths = set(range(lowest, highest + 1, round(self.current_step_a * 10)))
         return tuple(level / 10 for level in sorted(tenths) if lowest <= level <= highest)
+
+    @cached_property
+    def whole_levels_a(self) -> tuple[float, ...]:
+        """For firmware that refuses fractions of an amp."""
+        whole = sorted({float(math.floor(level)) for level in self.levels_a})
+        return tuple(level for level in whole if level >= self.min_current_a) or (whole[-1],)
+
+    @property
+    def shared_by(self) -> int:
+        """How many of its connectors may keep their profiles in one stack."""
+        return 1 if self.profiles_by_connector else self.connectors
 
     @property
     def is_dc(self) -> bool:

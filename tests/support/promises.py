@@ -47,9 +47,11 @@ class Post:
         world.chargers.append(self.hardware)
 
     def apply(self, order):
+        if getattr(order.command, "keep_ours", False):
+            return Outcome.ACCEPTED  # It holds no profile of another's.
         if order not in self.applied:
             results = [self.firmware.respond(*call) for call in v16.DIALECT.requests(order.command)]
-            accepted = results[-1]["status"] == "Accepted"
+            accepted = results[-1]["status"] in ("Accepted", "Unknown")
             self.applied[order] = Outcome.ACCEPTED if accepted else Outcome.REJECTED
         return self.applied[order]
 

@@ -24,6 +24,9 @@ class Charger:
     """When it last went offline, and came back."""
     rate_unit: RateUnit | None = None
     max_periods: int | None = None
+    serial: str | None = None
+    status: Status = Status.UNKNOWN
+    """Of the charger as a whole."""
 
     @property
     def known_unit(self) -> RateUnit | None:
@@ -44,6 +47,19 @@ class Charger:
         self.outage = (self.outage[0], now) if online else (now, math.inf)
         self.clock.reconnected()
 
+    def note_boot(self, serial: str | None) -> None:
+        if serial and self.serial not in (None, serial):
+            self.rate_unit = self.max_periods = None
+        self.serial, self.status = serial or self.serial, Status.UNKNOWN
+        for connector in self.connectors:
+            connector.own_status = Status.UNKNOWN
+            connector.forget_power()
+
+    def note_status(self, status: Status) -> None:
+        self.status = status
+        for connector in self.connectors if status is Status.FAULTED else ():
+            connector.forget_power()
+
     def note_ready(self, ready: Ready) -> None:
         self.ready = True
         self.rate_unit = ready.rate_unit or self.rate_unit
@@ -53,7 +69,10 @@ class Charger:
         """Our clock was set, so the time of its last outage means nothing."""
         self.outage = (now, math.inf)
 
-    def restore(self, rate_unit: RateUnit | None, max_periods: int | None, skew_s: float) -> None:
+    def restore(
+        self, rate_unit: RateUnit | None, max_periods: int | None, skew_s: float, serial: str | None
+    ) -> None:
+        self.serial = serial
         self.rate_unit, self.max_periods, self.clock.skew_s = rate_unit, max_periods, skew_s
 
 
@@ -63,7 +82,7 @@ class Connector:
     number: int
     voltage: float
 
-    status: Status = Status.UNKNOWN
+    own_status: Status = Status.UNKNOWN
     power_kw: float = 0.0
     power_at: Instant = 0
     reading: Reading | None = None
@@ -72,6 +91,10 @@ class Connector:
     @property
     def config(self) -> ChargerConfig:
         return self.charger.config
+
+    @property
+    def status(self) -> Status:
+        return self.own_status.within(self.charger.status)
 
     @property
     def watts_per_a(self) -> float:
@@ -99,9 +122,11 @@ class Connector:
         self.power_kw = 0.0
 
     def note_status(self, status: Status, *, has_session: bool) -> None:
-        says_less = status is Status.OCCUPIED and has_session and self.status.is_under_way
+        says_less = status is Status.OCCUPIED and has_session and self.own_status.is_under_way
         if not says_less:
-            self.status = status
+            self.own_status = status
+        if status is Status.CHARGING and self.charger.status is Status.FAULTED:
+            self.charger.status = Status.UNKNOWN  # Whatever its fault is, it stops no charge.
         if self.status not in _MAY_DRAW:
             self.forget_power()
 

@@ -1,5 +1,6 @@
 """What one connector may hold, and how far it can be relied on to follow."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -35,7 +36,15 @@ class Setup:
 
     guessed_unit: RateUnit = "A"
     adopted: bool = False
-    """Profiles left by others have been cleared, or it is too late for that."""
+    """No profile that others left outranks ours."""
+    clear_due: bool = False
+    """All its profiles are to be cleared, when it is next idle."""
+    distrusted_since: Instant | None = None
+    clear_at: Instant = 0
+    clear_wait_s: float = 0
+    sweep_at: Instant | None = None
+    status_due_at: Instant = 0
+    whole_amps: bool = False
     metering_set_up: bool = False
     profiles_start: Instant = 0
     """The latest start that a profile of its has been given."""
@@ -97,7 +106,13 @@ class Limiter:
 
     @property
     def levels_a(self) -> tuple[float, ...]:
-        return self.charger.config.levels_a
+        config = self.charger.config
+        return config.whole_levels_a if self.setup.whole_amps else config.levels_a
+
+    @property
+    def resting_a(self) -> float:
+        """Its default, with no car's schedule in it."""
+        return self.runnable(Schedule.constant(self.config.default_a)).upper(self.floor).at(0)
 
     @property
     def max_periods(self) -> int:
@@ -125,7 +140,10 @@ class Limiter:
     @property
     def is_unbounded(self) -> bool:
         """No profile can be relied on to hold it under its rating."""
-        return not self.config.can_be_held or self.refuses_default or self.overdraw is not None
+        if self.setup.distrusted_since is not None or self.overdraw is not None:
+            return True
+        was_left_bare = self.setup.adopted and not self.charger.online and self.has_no_limit
+        return not self.config.can_be_held or self.refuses_default or was_left_bare
 
     @property
     def is_steerable(self) -> bool:
@@ -189,6 +207,14 @@ class Limiter:
     def kw(self, amps: float) -> float:
         """On the phases that its car uses."""
         return self.connector.kw(amps, self.running.seen_phases if self.running else None)
+
+    def runnable(self, schedule: Schedule) -> Schedule:
+        if not self.setup.whole_amps:
+            return schedule
+        levels_a = (0.0, *self.levels_a)
+        return Schedule.of(
+            (at, levels_a[bisect_right(levels_a, a) - 1]) for at, a in schedule.steps
+        )
 
     def claim_for(self, schedule: Schedule, now: Instant) -> Schedule:
         """What running a schedule may leave the charger with. A lone period has no end."""

@@ -38,6 +38,8 @@ class Limiters:
     of: dict[Connector, Limiter] = field(default_factory=dict)
     held_back: Connectors = field(default_factory=dict)
     orders: list[Order] = field(default_factory=list)
+    narrowed: list[Connector] = field(default_factory=list)
+    """They can no longer run all that may be planned for them."""
 
     def __post_init__(self) -> None:
         self.capacity.watchers.append(self._note_supply)

@@ -4,6 +4,7 @@ from enum import Enum, auto
 
 from controller.slots import Instant
 from controller.station.chargers import TOLERATED_SKEW_S
+from controller.station.control import leftovers
 from controller.station.control.limiter import Limiter, Overdraw
 from controller.station.control.limiters import Limiters
 
@@ -71,6 +72,7 @@ def _escalate(limiters: Limiters, limiter: Limiter, message: str) -> Verdict:
     if overdraw is None:
         limiter.overdraw = Overdraw(site.now)
         limiters.rewrite(limiter)
+        leftovers.suspect(limiters, limiter.charger)
         limiters.journal.alarm("overdraw", message, limiter.connector)
         limiters.journal.save_charger(limiter.charger)
         return Verdict.OVERDRAWS

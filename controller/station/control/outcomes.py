@@ -1,6 +1,7 @@
 """What follows from a charger's answer to a command, or from the lack of one."""
 
 from controller.station.common import Schedule
+from controller.station.control import leftovers
 from controller.station.control.limiter import Limiter
 from controller.station.control.limiters import Limiters, Order
 from controller.station.control.profile import RETRY_DELAYS_S, Profile
@@ -14,8 +15,10 @@ def note_outcome(limiters: Limiters, order: Order, outcome: Outcome) -> None:
     """Its charger or connector may have left the configuration meanwhile."""
     charger, command = limiters.site.chargers.get(order.charger), order.command
     if charger and isinstance(command, ClearProfiles | SyncClock):
-        limiters.setup(charger).preparing = False
-        if isinstance(command, SyncClock):
+        if isinstance(command, ClearProfiles):
+            leftovers.note_outcome(limiters, charger, command, outcome)
+        else:
+            limiters.setup(charger).preparing = False
             limiters.rewrite_all(charger, limiters.site.now + _CLOCK_SETTLES_S)
         limiters.agenda.touch(*charger.connectors)
     if order.write and isinstance(command, SetProfile) and order.write[0].connector in limiters.of:
@@ -28,7 +31,7 @@ def _note_write(
     now, charger, sent = limiters.site.now, limiter.charger, profile.sent
     assert sent is not None
     limiter.writing = False
-    before = limiter.confirmed.since(now)
+    before, had_no_limit = limiter.confirmed.since(now), limiter.has_no_limit
     match outcome:
         case Outcome.ACCEPTED:
             profile.confirm()
@@ -49,7 +52,9 @@ def _note_write(
     if before.lower(limiter.confirmed).since(now) != before:
         limiters.journal.note_reduction(charger)
     limiter.note_applied(now)
-    limiters.journal.save_soon(charger)
+    # Or after a restart it would be budgeted at its rating until it is back.
+    is_first = had_no_limit and not limiter.has_no_limit
+    (limiters.journal.save_charger if is_first else limiters.journal.save_soon)(charger)
     limiters.agenda.touch(limiter.connector)
 
 
@@ -69,6 +74,8 @@ def _note_doubt(limiters: Limiters, limiter: Limiter, sent: Schedule, outcome: O
 
 def _note_success(limiters: Limiters, limiter: Limiter, profile: Profile) -> None:
     if profile is limiter.default:
+        if limiter.refuses_default:
+            limiter.setup.clear_at = 0  # It may take a clear now, too.
         limiter.refuses_default = False
         limiters.journal.alarm("uncontrolled", None, limiter.connector)
     if profile is limiter.schedule_profile:
@@ -81,6 +88,12 @@ def _note_failure(
     now, journal = limiters.site.now, limiters.journal
     if outcome is Outcome.NOT_YET:
         profile.retry_at = now + RETRY_DELAYS_S[3]
+        return
+    has_fraction = command.rate_unit == "A" and any(amps % 1 for _, amps in command.steps)
+    if outcome is Outcome.REJECTED and has_fraction and not limiter.setup.whole_amps:
+        # Some firmware checks for tenths with binary floats, and so refuses some of them.
+        limiter.setup.whole_amps = True
+        limiters.narrowed += limiter.charger.connectors
         return
     profile.back_off(now)
     rejected, periods = outcome is Outcome.REJECTED, len(command.steps)

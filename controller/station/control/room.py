@@ -5,13 +5,16 @@ from collections.abc import Callable, Iterator
 from controller.slots import Instant
 from controller.station.capacity import Capacity
 from controller.station.chargers import Charger, Connector
-from controller.station.common import Agenda, Site
-from controller.station.control import draw, obedience, outcomes, writer
+from controller.station.common import Agenda, Schedule, Site
+from controller.station.control import draw, leftovers, obedience, outcomes, writer
 from controller.station.control.limiter import Limiter, Setup
 from controller.station.control.limiters import Limiters, Order
+from controller.station.control.stated import in_amps
 from controller.station.journal import Journal
 from ocpp_adapter.commands import Outcome
-from ocpp_adapter.events import RateUnit, Status
+from ocpp_adapter.events import Rates, RateUnit, Ready, Status
+
+_CAR_LAG_S, _CAR_ROUNDING_A = 30, 0.2
 
 
 class Control:
@@ -52,6 +55,11 @@ class Control:
         orders, self._limiters.orders = self._limiters.orders, []
         return orders
 
+    def take_narrowed(self) -> list[Connector]:
+        """Those that can no longer run all that may be planned for them."""
+        narrowed, self._limiters.narrowed = self._limiters.narrowed, []
+        return narrowed
+
     def note_outcome(self, order: Order, outcome: Outcome) -> None:
         outcomes.note_outcome(self._limiters, order, outcome)
 
@@ -74,14 +82,23 @@ class Control:
             self._limiters.journal.alarm(alarm, None, connector)
 
     def note_outage(self, charger: Charger) -> None:
+        leftovers.note_outage(self._limiters, charger)
         for limiter in self._limiters.at(charger):
             limiter.held_offline = None if limiter.has_no_limit else limiter.exposure
 
-    def note_ready(self, charger: Charger) -> None:
+    def note_ready(self, charger: Charger, ready: Ready) -> None:
         """After a boot or a reconnect nothing is taken for granted: all profiles go out again."""
         journal = self._limiters.journal
+        leftovers.note_ready(self._limiters, charger, is_resumed=ready.resumed)
         self.rewrite_all(charger)
         (journal.save_charger if charger.max_periods == 1 else journal.save_soon)(charger)
+
+    def note_serial(self, charger: Charger, serial: str | None) -> None:
+        """Before the charger takes it."""
+        if serial and serial != charger.serial:
+            self.setup(charger).metering_set_up = self.setup(charger).whole_amps = False
+            if charger.serial:
+                leftovers.note_new_unit(self._limiters, charger)
 
     def note_stamp(self, charger: Charger, stamp: float, *, may_be_queued: bool) -> None:
         """Act on what a timestamp shows of the charger's clock."""
@@ -113,6 +130,19 @@ class Control:
         limiter.schedule_profile.want()
         limiter.schedule_profile.retry_at = self._limiters.site.now
 
+    def admits_car_schedule(self, connector: Connector, rates: Rates) -> bool:
+        """If not, the car is sent its profile again, to plan anew (K15.FR.12)."""
+        limiter, now = self.limiter(connector), self._limiters.site.now
+        wished, limit = in_amps(connector, rates).since(now), limiter.confirmed.since(now)
+        # A car rounds, and its clock is not ours.
+        lenient = limit.upper(limit.shifted(_CAR_LAG_S)).upper(limit.shifted(-_CAR_LAG_S))
+        lenient = Schedule.of((at, amps + _CAR_ROUNDING_A) for at, amps in lenient.steps)
+        if limiter.running and wished.lower(lenient) == wished:
+            return True
+        self._limiters.rewrite(limiter)
+        self._limiters.agenda.touch(connector)
+        return False
+
     def rewrite_all(self, charger: Charger) -> None:
         self._limiters.rewrite_all(charger)
 
@@ -120,8 +150,14 @@ class Control:
         self._limiters.reopen()
 
     def restore_setup(
-        self, charger: Charger, guessed_unit: RateUnit, *, adopted: bool, metering_set_up: bool
+        self,
+        charger: Charger,
+        guessed_unit: RateUnit,
+        *,
+        adopted: bool,
+        clear_due: bool,
+        metering_set_up: bool,
     ) -> None:
         setup = self.setup(charger)
         setup.guessed_unit, setup.adopted = guessed_unit, adopted
-        setup.metering_set_up = metering_set_up
+        setup.clear_due, setup.metering_set_up = clear_due, metering_set_up

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.station.chargers import Charger, Connector
 from controller.station.common import EFFORT_A_LOOK, Schedule, take_first
+from controller.station.control import leftovers
 from controller.station.control.limiter import Limiter
 from controller.station.control.limiters import GRACE_S, Limiters, Order
 from controller.station.control.profile import Profile
@@ -59,6 +60,8 @@ def _steer(limiters: Limiters, limiter: Limiter, target: Target | None) -> bool:
         return False
     if charger.config.smart_charging and _write_profiles(limiters, limiter, target):
         return True
+    if limiter.setup.clear_due and leftovers.is_busy(limiters, charger):
+        leftovers.sweep_if_guarded(limiters, charger)
     # Last, and only once, since it makes some firmware reboot.
     if charger.config.set_up_metering and not limiter.setup.metering_set_up:
         limiter.setup.metering_set_up = True
@@ -69,36 +72,28 @@ def _steer(limiters: Limiters, limiter: Limiter, target: Target | None) -> bool:
 
 def _prepare(limiters: Limiters, charger: Charger) -> bool:
     """True while something must happen before any profile is sent."""
-    setup, config = limiters.setup(charger), charger.config
-    command: commands.Command | None = None
-    if not setup.adopted:
-        setup.adopted = True
-        # Or a restart would clear it again, under a car that came meanwhile.
-        limiters.journal.save_charger(charger)
-        # Another controller's profile may outrank ours. Clearing would free a running car.
-        is_under_way = any(connector.status.is_under_way for connector in charger.connectors)
-        is_busy = is_under_way or limiters.has_transactions(charger)
-        if config.clear_profiles and config.smart_charging and not is_busy:
-            command = commands.ClearProfiles()
-    elif setup.needs_clock and not setup.preparing:
-        setup.needs_clock, command = False, commands.SyncClock()
-    if command:
-        setup.preparing = True
-        limiters.order(charger, command)
+    setup = limiters.setup(charger)
+    if setup.clear_due and not setup.preparing:
+        leftovers.clear_if_idle(limiters, charger)
+    if setup.needs_clock and not setup.preparing:
+        setup.needs_clock, setup.preparing = False, True
+        limiters.order(charger, commands.SyncClock())
     return setup.preparing
 
 
 def _write_profiles(limiters: Limiters, limiter: Limiter, target: Target | None) -> bool:
     now = limiters.site.now
-    wanted = {limiter.default: Schedule.constant(limiter.config.default_a)}
+    wanted = {limiter.default: Schedule.constant(limiter.resting_a)}
     if target:
-        schedule = target.schedule.upper(limiter.floor)
+        schedule = limiter.runnable(target.schedule).upper(limiter.floor)
         wanted[limiter.schedule_profile] = rolling_window(schedule, limiter.max_periods, now)
     safe = {profile: _admitted(limiters, limiter, limit) for profile, limit in wanted.items()}
     _note_held_back(limiters, limiter, safe != wanted)
     # A start that looked queued and has no stop behind it may come from a slow clock.
     may_not_have_begun = limiter.charger.clock.reading(now) < limiter.setup.profiles_start
     trusts_default = not (target and target.is_decided and may_not_have_begun)
+    # A transaction's profile overrides any default, also one that we have not cleared.
+    trusts_default &= limiter.setup.distrusted_since is None
     for profile, limit in safe.items():
         in_force = profile.confirmed or (limiter.default.confirmed if trusts_default else None)
         if not profile.must_be_written and in_force is not None and in_force.since(now) == limit:
@@ -151,6 +146,10 @@ def _send(limiters: Limiters, limiter: Limiter, profile: Profile, limit: Schedul
         dc=charger.config.is_dc,
         voltage=limiter.connector.voltage,
         relative=charger.config.profile_kind == "relative",
+        shared_by=charger.config.shared_by,
+        fallback_a=limiter.resting_a,
+        # By then both units have been tried.
+        displaces=setup.clear_due and profile.confirmed is None and profile.failures >= 2,
     )
     limiters.orders.append(Order(charger.config.id, command, (limiter, profile)))
 

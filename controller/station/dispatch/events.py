@@ -1,9 +1,11 @@
 """Each thing that a charger can say, and the rooms that hear of it."""
 
 from controller.station.chargers import Charger
+from controller.station.control import Order
 from controller.station.dispatch import readings, transactions
 from controller.station.dispatch.rooms import Rooms
 from ocpp_adapter import events
+from ocpp_adapter.commands import Outcome
 from ocpp_adapter.events import Answer, Status
 
 
@@ -15,17 +17,40 @@ def route(rooms: Rooms, charger: Charger, event: events.Event) -> Answer:
             return transactions.take_report(rooms, charger, event)
         case events.Connected() | events.Disconnected():
             note_link(rooms, charger, online=isinstance(event, events.Connected))
+        case events.Booted(serial):
+            rooms.control.note_serial(charger, serial)
+            charger.note_boot(serial)
+            rooms.agenda.touch(*charger.connectors)
         case events.Ready():
             charger.note_ready(event)
-            rooms.control.note_ready(charger)
+            rooms.control.note_ready(charger, event)
             rooms.agenda.touch(*charger.connectors)
         case events.TagPresented(tag):
-            return Answer(rooms.sessions.access.admits(charger, tag))
+            access = rooms.sessions.access
+            return Answer(access.admits(charger, tag), valid_until=access.valid_until(charger, tag))
         case events.StatusChanged():
             _note_status(rooms, charger, event)
         case events.CarNeeds():
             return Answer(_note_car_needs(rooms, charger, event))
+        case events.CarSchedule(number, rates):
+            place = charger.connector(number)
+            return Answer(place is not None and rooms.control.admits_car_schedule(place, rates))
     return Answer()
+
+
+def note_outcome(rooms: Rooms, order: Order, outcome: Outcome) -> None:
+    rooms.control.note_outcome(order, outcome)
+    _plan_anew(rooms)
+
+
+def _plan_anew(rooms: Rooms) -> None:
+    for connector in rooms.control.take_narrowed():
+        rooms.agenda.touch(connector)
+        if deal := rooms.sales.at(connector):
+            if deal.offer:
+                rooms.sales.quote_again(connector)
+            if deal.promise:
+                rooms.delivery.replan(deal.allocation)
 
 
 def note_link(rooms: Rooms, charger: Charger, *, online: bool) -> None:
@@ -43,8 +68,11 @@ def _note_status(rooms: Rooms, charger: Charger, event: events.StatusChanged) ->
     connector = charger.connector(event.connector)
     if connector:
         readings.note_status(rooms, connector, event.status)
+    elif event.connector == 0:
+        charger.note_status(event.status)
+        rooms.agenda.touch(*charger.connectors)
     if connector or event.connector == 0:
-        is_faulted = event.status is Status.FAULTED
+        is_faulted = event.status is Status.FAULTED or event.fault
         message = f"reports a fault: {event.fault or 'no code'}" if is_faulted else None
         rooms.journal.alarm("charger_fault", message, connector or charger)
 

@@ -91,7 +91,7 @@ class Station:
 
     def completed(self, now: Instant, order: Order, outcome: Outcome) -> None:
         self._rooms.advance(now)
-        self._rooms.control.note_outcome(order, outcome)
+        events.note_outcome(self._rooms, order, outcome)
         self._turns.settle()
 
     def request(self, now: Instant, connector: ConnectorView, request: Request) -> None:

@@ -35,7 +35,9 @@ def take_report(rooms: Rooms, charger: Charger, report: TransactionReport) -> An
     accepted = session.authorized
     if report.tag is not None and report.tag != session.tag:
         accepted = rooms.sessions.access.admits(charger, report.tag)
-    return Answer(accepted, session.id, None if deal.billed is None else float(deal.billed))
+    valid_until = rooms.sessions.access.valid_until(charger, report.tag) if report.tag else None
+    billed = None if deal.billed is None else float(deal.billed)
+    return Answer(accepted, session.id, billed, valid_until)
 
 
 def _open(rooms: Rooms, charger: Charger, report: TransactionReport, at: Instant) -> Session:
@@ -103,7 +105,7 @@ def _follow(
     connector = deal.allocation.connector
     if report.readings:
         readings.observe(rooms, connector, deal, report.readings[-1], at, counted)
-    if report.status and report.status is not connector.status:
+    if report.status and report.status is not connector.own_status:
         readings.note_status(rooms, connector, report.status)
     if report.transaction or connector.power_kw:
         deal.session.note_presence(True, rooms.site.now)

@@ -130,6 +130,8 @@ class Recorder:
             max_periods=charger.max_periods,
             skew_s=charger.clock.skew_s,
             adopted=setup.adopted,
+            clear_due=setup.clear_due,
+            serial=charger.serial,
             metering_set_up=setup.metering_set_up,
             connectors=tuple(map(self._connector_record, charger.connectors)),
         )
@@ -142,11 +144,12 @@ class Recorder:
         return ConnectorRecord(**vars(held), next_request=next_request)
 
     def _restore_charger(self, charger: Charger, record: ChargerRecord) -> None:
-        charger.restore(record.rate_unit, record.max_periods, record.skew_s)
+        charger.restore(record.rate_unit, record.max_periods, record.skew_s, record.serial)
         self.control.restore_setup(
             charger,
             record.guessed_unit,
             adopted=record.adopted,
+            clear_due=record.clear_due,
             metering_set_up=record.metering_set_up,
         )
         for connector, stored in zip(charger.connectors, record.connectors, strict=False):

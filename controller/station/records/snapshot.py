@@ -70,7 +70,9 @@ class ChargerRecord:
     max_periods: int | None = None
     skew_s: float = 0.0
     adopted: bool = False
+    clear_due: bool = False
     metering_set_up: bool = False
+    serial: str | None = None
     connectors: tuple[ConnectorRecord, ...] = ()
 
 

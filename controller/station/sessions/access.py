@@ -33,6 +33,13 @@ class Access:
         is_granted = any(self._grant(connector, tag) for connector in charger.connectors)
         return self.is_open_to_all or is_granted
 
+    def valid_until(self, charger: Charger, tag: str) -> Instant | None:
+        """How long a charger may remember that the tag was admitted. None is for good."""
+        if self.is_open_to_all or tag.upper() in self.site.drivers:
+            return None
+        grants = filter(None, (self._grant(connector, tag) for connector in charger.connectors))
+        return max((grant.until for grant in grants), default=self.site.now)
+
     def grant(self, connector: Connector, tag: str, owner: str | None) -> None:
         self._grants[connector] = _Grant(tag, self.site.now + REMOTE_TAG_LASTS_S, owner)
 

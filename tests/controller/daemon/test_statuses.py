@@ -144,3 +144,32 @@ async def test_a_contract_that_cannot_be_verified_is_refused_and_says_why(rig):
         "idTokenInfo": {"status": "Invalid"},
         "certificateStatus": "CertChainError",
     }
+
+
+async def test_a_fault_of_the_whole_charger_stops_each_connector_until_it_is_over(make_rig):
+    rig = await make_rig(defaults=STANDING)
+    charger = await rig.script(version="2.0.1")
+    await begin(charger)
+    seen = []
+    for state in ("Faulted", "Available", "Unavailable"):
+        await charger.call("StatusNotification", plug(0, state, evse=0))
+        seen.append(outlook(rig))
+    assert seen == [("faulted", "charger_fault"), ("charging", None), ("charging", None)]
+
+
+async def test_a_fault_on_an_idle_plug_raises_an_alarm_that_names_it(rig):
+    charger = await rig.script(version="2.0.1")
+    await begin(charger)
+    await charger.call("StatusNotification", plug(2, "Faulted"))
+    assert alarm_texts(rig) == ["reports a fault: plug 2: no code"]
+
+
+async def test_a_charger_may_not_remember_a_remote_starts_tag_past_its_grant(make_rig, version):
+    rig = await make_rig(ocpp={"unknown_tags": "reject"}, drivers=[{"tag": "KNOWN"}])
+    charger, station = await rig.script(version=version), rig.gateway.station
+    station.remote_start(rig.clock.now(), station.connector("A", 1), "GUEST")
+    verdicts = []
+    for tag in ("GUEST", "KNOWN"):
+        reply = await charger.call("Authorize", {"idTag": tag, "idToken": {"idToken": tag}})
+        verdicts += [list(info.values()) for info in reply.values()]
+    assert verdicts == [["Accepted", "2030-01-07T10:05:00Z"], ["Accepted"]]

@@ -59,7 +59,7 @@ async def test_the_start_is_confirmed_before_its_profile_which_is_backdated_and_
     charger.frames.clear()
     transaction = (await charger.call("StartTransaction", start()))["transactionId"]
     assert [frame[0] for frame in charger.frames] == [3, 2]
-    default, _, profile = charger.profiles()
+    _, default, _, profile = charger.profiles()
     assert profile == {
         "chargingProfileId": 2,
         "transactionId": transaction,
@@ -123,7 +123,7 @@ async def test_a_replayed_session_that_has_ended_gets_no_quote_and_no_profile(ri
     transaction = (await charger.call("StartTransaction", start(hours=-3)))["transactionId"]
     await charger.call("StopTransaction", stop(transaction, 9000, hours=-1))
     await rig.run(10, step=1)
-    assert len(charger.profiles()) == 2
+    assert {p["chargingProfilePurpose"] for p in charger.profiles()} == {"TxDefaultProfile"}
     assert summary(rig) == [("ended", 4.0, ["unquoted_energy"])]
 
 
