@@ -223,7 +223,7 @@ class SimCharger:
             elif outlet.waiting_tag:
                 self._admit(outlet, outlet.waiting_tag)
         for outlet in firmware.events_wanted:
-            if outlet.transaction:
+            if outlet.transaction and (self.spec.version == "2.0.1" or not self._is_silent(outlet)):
                 self._note("Updated", outlet, trigger="Trigger")
         firmware.remote_stops, firmware.events_wanted = [], []
 
@@ -232,10 +232,15 @@ class SimCharger:
         for outlet in self.outlets:
             if outlet.transaction:
                 at, status = self._sampled[outlet]
-                is_silent = self.spec.habits.silent_while_paused and not outlet.current_a
-                is_due = now >= at + self.firmware.meter_interval_s and not is_silent
-                if is_due or status != self._status(outlet):
+                is_due = now >= at + self.firmware.meter_interval_s or status != self._status(
+                    outlet
+                )
+                is_new_state = self.spec.version == "2.0.1" and status != self._status(outlet)
+                if is_new_state or (is_due and not self._is_silent(outlet)):
                     self._note("Updated", outlet)
+
+    def _is_silent(self, outlet: Outlet) -> bool:
+        return self.spec.habits.silent_while_paused and not outlet.current_a
 
     def _admit(self, outlet: Outlet, tag: str) -> None:
         if outlet in self.firmware.upkeep.out_of_service:

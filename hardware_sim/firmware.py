@@ -171,7 +171,7 @@ class Firmware:
                 self.heartbeat_wanted = True
             case "StatusNotification":
                 self.statuses_wanted += outlets
-            case "TransactionEvent":
+            case "TransactionEvent" | "MeterValues":
                 outlets = [outlet for outlet in outlets if outlet.transaction]
                 self.events_wanted += outlets
             case _:

@@ -10,7 +10,7 @@ import structlog
 from ocpp_adapter import coerce
 from ocpp_adapter.commands import Command, Outcome, SetProfile
 from ocpp_adapter.display import Ask, Display, DisplayCommand
-from ocpp_adapter.events import Answer, Booted, Event, RateUnit, Ready, Status
+from ocpp_adapter.events import Answer, Event, RateUnit, Ready, Status
 from ocpp_adapter.frames import Payload
 from ocpp_adapter.statuses import Statuses
 
@@ -83,7 +83,8 @@ class Dialect:
     shares_levels: bool
     """A profile replaces any other of its level and purpose, perhaps on another connector."""
     status_trigger: Callable[[int, int], Request]
-    transaction_trigger: Callable[[int], Request] | None = None
+    transaction_trigger: Callable[[int], Request]
+    """For a sample, with the id of the transaction that runs."""
     answers_any_frame: bool = False
     """Also one whose id or type cannot be read."""
     unit_setting: str
@@ -115,7 +116,7 @@ def fault_text(code: object, vendor_code: object, info: object) -> str | None:
     return ", ".join(filter(None, (own, vendors and f"vendor code {vendors}", remark))) or None
 
 
-def _serial_number(boot: Payload) -> str | None:
+def serial_number(boot: Payload) -> str | None:
     station = coerce.table(boot.get("chargingStation"))
     given = (boot.get("chargePointSerialNumber"), boot.get("chargeBoxSerialNumber"))
     return next(filter(None, map(coerce.text, (*given, station.get("serialNumber")))), None)
@@ -177,8 +178,7 @@ def _limit(command: SetProfile, limit_a: float) -> float:
     return tenths // 10 if tenths % 10 == 0 else tenths / 10
 
 
-def _boot(payload: Payload, context: Context) -> Payload:
-    context.tell(Booted(_serial_number(payload)))
+def _boot(_: Payload, context: Context) -> Payload:
     now = coerce.utc_text(context.now())
     return {"status": "Accepted", "currentTime": now, "interval": context.heartbeat_s}
 

@@ -83,13 +83,12 @@ class Inquiry:
             result = outcome(await self._caller.call(request, TIMEOUT_S))
             if result in (Outcome.NO_ANSWER, Outcome.NOT_SENT):
                 return result
-        if dialect.transaction_trigger and connector not in context.triggered:
-            # Before the call, since the event may overtake the reply.
+        # Before the call, since the event may overtake the reply.
+        if connector not in context.triggered:
             context.triggered.append(connector)
-            request = dialect.transaction_trigger(connector)
-            result = outcome(await self._caller.call(request, TIMEOUT_S))
-            if result is not Outcome.ACCEPTED and connector in context.triggered:
-                context.triggered.remove(connector)
+        result = outcome(await self._caller.call(dialect.transaction_trigger(connector), TIMEOUT_S))
+        if result is not Outcome.ACCEPTED and connector in context.triggered:
+            context.triggered.remove(connector)
         return result
 
     async def _read(self, step: str, *names: str) -> list[str | None]:

@@ -19,9 +19,9 @@ from ocpp_adapter.commands import (
     ReportState,
     SetProfile,
 )
-from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, outcome
+from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, outcome, serial_number
 from ocpp_adapter.display import Display, DisplayCommand
-from ocpp_adapter.events import NotStoredError
+from ocpp_adapter.events import Booted, NotStoredError
 from ocpp_adapter.frames import Broken, Call, Payload
 from ocpp_adapter.inquiry import Inquiry
 from ocpp_adapter.passage import Passage, Port
@@ -234,6 +234,7 @@ class Link:
 
     def _note_boot(self, payload: Payload) -> None:
         self.inquiry.has_booted = True
+        self._context.tell(Booted(serial_number(payload)))
         if self._socket.trace:
             self._socket.trace.note_boot(payload)
         self._context.statuses.forget()

@@ -125,8 +125,8 @@ def _clear_request(connector: int | None, purpose: str | None, level: int | None
     return "ClearChargingProfile", {k: v for k, v in criteria.items() if v is not None}
 
 
-def _status_trigger(connector: int, _: int) -> Request:
-    return "TriggerMessage", {"requestedMessage": "StatusNotification", "connectorId": connector}
+def _trigger(message: str, connector: int) -> Request:
+    return "TriggerMessage", {"requestedMessage": message, "connectorId": connector}
 
 
 def _requests(command: commands.Command) -> Sequence[Request]:
@@ -188,7 +188,8 @@ DIALECT = dialect.Dialect(
     clear_request=_clear_request,
     maximum="ChargePointMaxProfile",
     shares_levels=True,
-    status_trigger=_status_trigger,
+    status_trigger=lambda connector, _: _trigger("StatusNotification", connector),
+    transaction_trigger=lambda connector: _trigger("MeterValues", connector),
     levels_setting="ChargeProfileMaxStackLevel",
     unit_setting="ChargingScheduleAllowedChargingRateUnit",
     periods_setting="ChargingScheduleMaxPeriods",

@@ -84,7 +84,7 @@ class _Run:
         open_site = {
             "chargers": tuple(entries),
             "drivers": (),
-            "ocpp": OcppConfig(unknown_tags="accept"),
+            "ocpp": OcppConfig(unknown_tags="accept", meter_interval_s=READING_EVERY_S),
         }
         self._now = day.start
         self._station = Station(

@@ -20,7 +20,7 @@ PRESETS: dict[str, dict[str, object]] = {
         "use_display": False,
     },
     "huawei": {"can_pause": False},
-    "microocpp": {"rate_unit": "W", "max_periods": 24},
+    "microocpp": {"rate_unit": "W", "max_periods": 24, "keeps_profile_offline": False},
     "necharge": {"can_pause": False, "current_steps_a": [6, 8, 10, 13, 16]},
     "wallbox": {"profile_kind": "relative"},
 }

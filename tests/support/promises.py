@@ -47,8 +47,8 @@ class Post:
         world.chargers.append(self.hardware)
 
     def apply(self, order):
-        if getattr(order.command, "keep_ours", False):
-            return Outcome.ACCEPTED  # It holds no profile of another's.
+        if getattr(order.command, "keep_ours", False) or not v16.DIALECT.requests(order.command):
+            return Outcome.ACCEPTED  # It holds no profile of another's, and tells all unasked.
         if order not in self.applied:
             results = [self.firmware.respond(*call) for call in v16.DIALECT.requests(order.command)]
             accepted = results[-1]["status"] in ("Accepted", "Unknown")

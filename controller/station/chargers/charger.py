@@ -22,6 +22,7 @@ class Charger:
     ready: bool = False
     outage: tuple[Instant, Instant] = (0, math.inf)
     """When it last went offline, and came back."""
+    online_since: Instant = math.inf
     rate_unit: RateUnit | None = None
     max_periods: int | None = None
     serial: str | None = None
@@ -45,6 +46,7 @@ class Charger:
     def note_link(self, online: bool, now: Instant) -> None:
         self.online, self.ready = online, False
         self.outage = (self.outage[0], now) if online else (now, math.inf)
+        self.online_since = now if online else math.inf
         self.clock.reconnected()
 
     def note_boot(self, serial: str | None) -> None:
@@ -68,6 +70,7 @@ class Charger:
     def follow_clock(self, now: Instant) -> None:
         """Our clock was set, so the time of its last outage means nothing."""
         self.outage = (now, math.inf)
+        self.online_since = now if self.online else math.inf
 
     def restore(
         self, rate_unit: RateUnit | None, max_periods: int | None, skew_s: float, serial: str | None

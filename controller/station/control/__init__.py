@@ -7,10 +7,11 @@ Whatever it is told, it sends no profile that would take the most that all charg
 or later, past a limit. To audit that, read `envelope`, `profile`, `limiter` and `writer`.
 """
 
+from controller.station.control.audit import Step
 from controller.station.control.limiter import Limiter, LimiterRecord
 from controller.station.control.limiters import GRACE_S, Order
 from controller.station.control.obedience import Verdict
 from controller.station.control.room import Control
 from controller.station.control.writer import Target
 
-__all__ = ["GRACE_S", "Control", "Limiter", "LimiterRecord", "Order", "Target", "Verdict"]
+__all__ = ["GRACE_S", "Control", "Limiter", "LimiterRecord", "Order", "Step", "Target", "Verdict"]

@@ -1,5 +1,6 @@
 """What one connector may hold, and how far it can be relied on to follow."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -15,6 +16,7 @@ from ocpp_adapter.events import RateUnit
 # For a charger that does not say. A longer schedule than it takes might be cut short in silence.
 ASSUMED_MAX_PERIODS = 10
 _TRAILING_S = 600
+_ANYTHING = Schedule.constant(math.inf)
 
 
 class Transaction(Protocol):
@@ -58,6 +60,19 @@ class Overdraw:
     readings: int = 1
 
 
+@dataclass(slots=True)
+class Audit:
+    excess_kwh: float = 0
+    unused_kwh: float = 0
+    stood_still: bool = False
+    moved_at: Instant = math.inf
+    resolution_kwh: float = 1
+    """The coarsest steps that its register may count in."""
+    is_of_outage: bool = False
+    is_over: bool = False
+    over_at: Instant = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class LimiterRecord:
     default_bound: Schedule = IDLE
@@ -85,6 +100,8 @@ class Limiter:
     transaction: Profile = field(default_factory=Profile)
     applied: Schedule = IDLE
     """The limit in force, as far as it is confirmed, with its past in this session."""
+    allowed: Schedule = _ANYTHING
+    """The most that its profiles may have allowed, with its recent past."""
     in_doubt: tuple[Schedule, ...] = ()
     """Since a write went unanswered: each limit that may be the one in force, with its past."""
     held_offline: Schedule | None = None
@@ -98,6 +115,9 @@ class Limiter:
 
     overdraw: Overdraw | None = None
     has_overdrawn: bool = False
+    audit: Audit = field(default_factory=Audit)
+    is_blind: bool = False
+    """Its samples say nothing of what it draws."""
     stop_at: Instant | None = None
 
     @property
@@ -140,7 +160,7 @@ class Limiter:
     @property
     def is_unbounded(self) -> bool:
         """No profile can be relied on to hold it under its rating."""
-        if self.setup.distrusted_since is not None or self.overdraw is not None:
+        if self.setup.distrusted_since is not None or self.overdraw or self.is_blind:
             return True
         was_left_bare = self.setup.adopted and not self.charger.online and self.has_no_limit
         return not self.config.can_be_held or self.refuses_default or was_left_bare
@@ -229,12 +249,18 @@ class Limiter:
         past = self.applied if self.running else self.applied.since(now - _TRAILING_S)
         self.applied = past.then(now, limit)
 
+    def note_allowed(self, now: Instant) -> None:
+        bound = _ANYTHING if self.has_no_limit else self.held.since(now)
+        if bound != self.allowed.since(now):
+            self.allowed = self.allowed.then(now, bound)
+
     def begin(self, running: Transaction, now: Instant, *, is_adopted: bool) -> None:
         self.running = running
         if is_adopted and self.schedule_profile is self.transaction:
             # It may hold a profile of anyone's.
             self.transaction.may_hold = Schedule.constant(self.config.max_current_a)
             self.transaction.want()
+            self.allowed = _ANYTHING
         self.applied = self.confirmed.since(now)
         self.note_applied(now)
 
@@ -245,8 +271,8 @@ class Limiter:
     def end(self, now: Instant) -> None:
         """A transaction's profile ends with it."""
         self.running = self.overdraw = self.stop_at = self.session_max_periods = None
-        self.session_uses_default = self.has_overdrawn = False
-        self.transaction, self.in_doubt = Profile(), ()
+        self.session_uses_default = self.has_overdrawn = self.is_blind = False
+        self.transaction, self.in_doubt, self.audit = Profile(), (), Audit()
         self.note_applied(now)
 
     def follow_clock(self, seconds: float) -> None:
@@ -254,6 +280,7 @@ class Limiter:
             self.default.shift(seconds)
             self.transaction.shift(seconds)
             self.applied = self.applied.shifted(seconds)
+        self.allowed = _ANYTHING
         self.setup.needs_clock, self.in_doubt = True, ()
         self.held_offline = self.stop_at = self.held_back_since = None
 
@@ -280,6 +307,8 @@ class Limiter:
         self.default = Profile(stored.default_bound, stored.default_confirmed)
         self.transaction = Profile(stored.transaction_bound, stored.transaction_confirmed)
         self.applied, self.refuses_default = stored.applied, stored.refuses_default
+        self.allowed = _ANYTHING if self.has_no_limit else self.applied.upper(self.held)
         self.overdraw = Overdraw(now) if stored.overdrawing else None
+        self.audit = Audit(is_over=stored.overdrawing, over_at=now)
         self.session_max_periods = stored.session_max_periods
         self.session_uses_default = stored.session_uses_default

@@ -9,7 +9,7 @@ from controller.station.control.limiter import Limiter, Overdraw
 from controller.station.control.limiters import Limiters
 
 # Meters are not exact, and with only power to go on the grid may be 10% above nominal.
-_CURRENT_MARGIN, _POWER_MARGIN, _NOISE_A = 1.05, 1.12, 1.0
+_CURRENT_MARGIN, POWER_MARGIN, NOISE_A = 1.05, 1.12, 1.0
 _READINGS_BEFORE_A_STOP = 3
 
 
@@ -22,31 +22,36 @@ class Verdict(Enum):
 
 
 def check(
-    limiters: Limiters, limiter: Limiter, drawn_a: float | None, surely_kw: float, since: Instant
+    limiters: Limiters, limiter: Limiter, drawn_a: float | None, power_kw: float, at: Instant
 ) -> Verdict:
-    """By its current if that is known, or else by the least power that it has drawn `since`."""
+    """By its current if that is known, or else by its power."""
     site, running, clock = limiters.site, limiter.running, limiter.charger.clock
     settle_s, margin = site.config.ocpp.settle_s, _CURRENT_MARGIN
     if limiter.has_no_limit or (running and site.now - running.started_at < settle_s):
         return Verdict.NO_NEWS
     if drawn_a is None:
         phases = len(limiter.narrowed_to or ()) or limiter.config.phases
-        drawn_a, margin = surely_kw * 1000 / (limiter.connector.voltage * phases), _POWER_MARGIN
+        drawn_a, margin = power_kw * 1000 / (limiter.connector.voltage * phases), POWER_MARGIN
     # The usual case, and a quick one.
-    if not limiter.overdraw and drawn_a <= limiter.applied.at(site.now) * margin + _NOISE_A:
+    if not limiter.overdraw and drawn_a <= limiter.applied.at(site.now) * margin + NOISE_A:
         return Verdict.NO_NEWS
     limiters.agenda.touch(limiter.connector)
     allowed = limiter.applied.upper(limiter.held.since(site.now))
     # A fast clock starts a period early by as much as it is fast.
     ahead_s = 0 if clock.is_wrong else max(clock.skew_s, 0)
-    limit_a = allowed.peak(since - settle_s, site.now + ahead_s + 1)
-    if drawn_a > limit_a * margin + _NOISE_A:
-        return _escalate(limiters, limiter, f"draws {drawn_a:.1f} A under a limit of {limit_a:g} A")
-    # Once may be a profile lost on resuming. After twice, the session is not trusted again.
-    if limiter.overdraw and not (running and limiter.has_overdrawn):
-        limiter.has_overdrawn = running is not None
-        trust_again(limiters, limiter)
+    limit_a = allowed.peak(at - settle_s, site.now + ahead_s + 1)
+    if drawn_a > limit_a * margin + NOISE_A:
+        return escalate(limiters, limiter, f"draws {drawn_a:.1f} A under a limit of {limit_a:g} A")
+    if not limiter.audit.is_over or not running:
+        note_obeys(limiters, limiter)
     return Verdict.NO_NEWS
+
+
+def note_obeys(limiters: Limiters, limiter: Limiter) -> None:
+    # Once may be a profile lost on resuming. After twice, the session is not trusted again.
+    if limiter.overdraw and not (limiter.running and limiter.has_overdrawn):
+        limiter.has_overdrawn = limiter.running is not None
+        trust_again(limiters, limiter)
 
 
 def trust_again(limiters: Limiters, limiter: Limiter) -> None:
@@ -62,12 +67,16 @@ def check_backlog(limiters: Limiters, limiter: Limiter, drawn_a: float | None, a
         return
     settle_s = limiters.site.config.ocpp.settle_s
     limit_a = limiter.held_offline.peak(at - settle_s, at + TOLERATED_SKEW_S)
-    if drawn_a > limit_a * _CURRENT_MARGIN + _NOISE_A:
-        message = "exceeded its limit while offline; set keeps_profile_offline = false"
-        limiters.journal.alarm("drops_profile", message, limiter.charger)
+    if drawn_a > limit_a * _CURRENT_MARGIN + NOISE_A:
+        note_dropped_profile(limiters, limiter)
 
 
-def _escalate(limiters: Limiters, limiter: Limiter, message: str) -> Verdict:
+def note_dropped_profile(limiters: Limiters, limiter: Limiter) -> None:
+    message = "exceeded its limit while offline; set keeps_profile_offline = false"
+    limiters.journal.alarm("drops_profile", message, limiter.charger)
+
+
+def escalate(limiters: Limiters, limiter: Limiter, message: str) -> Verdict:
     site, overdraw = limiters.site, limiter.overdraw
     if overdraw is None:
         limiter.overdraw = Overdraw(site.now)

@@ -6,12 +6,12 @@ from controller.slots import Instant
 from controller.station.capacity import Capacity
 from controller.station.chargers import Charger, Connector
 from controller.station.common import Agenda, Schedule, Site
-from controller.station.control import draw, leftovers, obedience, outcomes, writer
+from controller.station.control import audit, draw, leftovers, obedience, outcomes, writer
 from controller.station.control.limiter import Limiter, Setup
 from controller.station.control.limiters import Limiters, Order
 from controller.station.control.stated import in_amps
 from controller.station.journal import Journal
-from ocpp_adapter.commands import Outcome
+from ocpp_adapter.commands import Outcome, ReportState
 from ocpp_adapter.events import Rates, RateUnit, Ready, Status
 
 _CAR_LAG_S, _CAR_ROUNDING_A = 30, 0.2
@@ -64,9 +64,28 @@ class Control:
         outcomes.note_outcome(self._limiters, order, outcome)
 
     def check_draw(
-        self, limiter: Limiter, drawn_a: float | None, surely_kw: float, since: Instant
+        self, limiter: Limiter, drawn_a: float | None, power_kw: float, at: Instant
     ) -> obedience.Verdict:
-        return obedience.check(self._limiters, limiter, drawn_a, surely_kw, since)
+        return obedience.check(self._limiters, limiter, drawn_a, power_kw, at)
+
+    def check_register(self, limiter: Limiter, step: audit.Step) -> obedience.Verdict:
+        return audit.check(self._limiters, limiter, step)
+
+    def let_through_kwh(self, limiter: Limiter, since: Instant, until: Instant) -> float:
+        return audit.let_through_kwh(self._limiters, limiter, since, until)
+
+    def note_readings(self, limiter: Limiter, *, are_usable: bool) -> None:
+        if limiter.is_blind == are_usable:
+            limiter.is_blind = not are_usable
+            message = "its samples do not show what it draws, so it is budgeted at its rating"
+            self._limiters.journal.alarm(
+                "no_readings", None if are_usable else message, limiter.connector
+            )
+            self._limiters.agenda.touch(limiter.connector)
+
+    def ask_state(self, connector: Connector) -> None:
+        if connector.charger.ready:
+            self._limiters.order(connector.charger, ReportState(connector.number))
 
     def check_backlog(self, connector: Connector, drawn_a: float | None, at: Instant) -> None:
         obedience.check_backlog(self._limiters, self.limiter(connector), drawn_a, at)
@@ -78,7 +97,7 @@ class Control:
 
     def end_transaction(self, connector: Connector) -> None:
         self.limiter(connector).end(self._limiters.site.now)
-        for alarm in ("overdraw", "profile_refused", "stopping"):
+        for alarm in ("overdraw", "profile_refused", "stopping", "no_readings"):
             self._limiters.journal.alarm(alarm, None, connector)
 
     def note_outage(self, charger: Charger) -> None:

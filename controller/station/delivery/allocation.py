@@ -131,8 +131,9 @@ class Allocation:
         meter, car, now = self.session.meter, self.session.car, self.site.now
         if meter.at >= now or self.promise is None or car.takes_nothing:
             return meter.delivered_kwh
-        end = min(now, self.promise.departure)
-        offered_ah = self.limiter.applied.amp_hours(meter.at, end, car.limit_a)
+        offered_ah = self.session.assumed_amp_hours(
+            self.limiter.applied, now, self.promise.departure
+        )
         return meter.delivered_kwh + offered_ah * self.kwh_per_amp_hour
 
     def scheduled_kwh(self, schedule: Schedule) -> float:

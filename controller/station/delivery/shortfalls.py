@@ -110,7 +110,10 @@ def _cause(allocation: Allocation) -> Cause:
     limiter, car = allocation.limiter, allocation.session.car
     suspects = (
         (allocation.connector.status is Status.FAULTED, Cause.CHARGER_FAULT),
-        (car.takes_nothing, Cause.CAR_NOT_DRAWING),
+        (
+            car.takes_nothing or allocation.connector.status is Status.PAUSED_BY_CAR,
+            Cause.CAR_NOT_DRAWING,
+        ),
         (allocation.curtailed or limiter.held_back_since is not None, Cause.CAPACITY_LOST),
         (not limiter.charger.online, Cause.CHARGER_OFFLINE),
         (not limiter.is_steerable, Cause.CHARGER_REFUSES_LIMITS),

@@ -34,7 +34,7 @@ def end(rooms: Rooms, session: Session, at: Instant, car_left: bool) -> None:
 def correct(rooms: Rooms, session: Session, report: TransactionReport) -> None:
     """A late report may complete an ended session's figures. It never brings it back."""
     deal, before = rooms.sales.deals[session.id], (session.meter.delivered_kwh, session.all_flags)
-    for reading in report.readings:
+    for reading in session.news_in(report):
         rooms.sales.billing.count(deal, reading)
     session.note_late(report)
     rooms.sales.billing.bill(deal)

@@ -2,7 +2,7 @@
 
 from controller.station.chargers import Charger
 from controller.station.control import Order
-from controller.station.dispatch import readings, transactions
+from controller.station.dispatch import audits, readings, transactions
 from controller.station.dispatch.rooms import Rooms
 from ocpp_adapter import events
 from ocpp_adapter.commands import Outcome
@@ -20,6 +20,9 @@ def route(rooms: Rooms, charger: Charger, event: events.Event) -> Answer:
         case events.Booted(serial):
             rooms.control.note_serial(charger, serial)
             charger.note_boot(serial)
+            for session in rooms.sessions.running(charger):
+                session.note_boot()
+                rooms.journal.save_session(session)
             rooms.agenda.touch(*charger.connectors)
         case events.Ready():
             charger.note_ready(event)
@@ -70,6 +73,8 @@ def _note_status(rooms: Rooms, charger: Charger, event: events.StatusChanged) ->
         readings.note_status(rooms, connector, event.status)
     elif event.connector == 0:
         charger.note_status(event.status)
+        for deal in filter(None, map(rooms.sales.at, charger.connectors)):
+            audits.note_status(rooms, deal)
         rooms.agenda.touch(*charger.connectors)
     if connector or event.connector == 0:
         is_faulted = event.status is Status.FAULTED or event.fault

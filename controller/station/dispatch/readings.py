@@ -4,10 +4,9 @@ from dataclasses import replace
 
 from controller.slots import Instant
 from controller.station.chargers import POWER_LASTS_S, Connector
-from controller.station.control import Verdict
+from controller.station.dispatch import audits
 from controller.station.dispatch.rooms import Rooms
 from controller.station.sales import Deal
-from controller.station.sessions import Flag
 from ocpp_adapter.events import Reading, Status
 
 
@@ -17,6 +16,8 @@ def note_status(rooms: Rooms, connector: Connector, status: Status) -> None:
     connector.note_status(status, has_session=session is not None)
     if session:
         session.note_presence(status is not Status.AVAILABLE, rooms.site.now)
+    if deal := rooms.sales.at(connector):
+        audits.note_status(rooms, deal)
     rooms.agenda.touch(connector)
 
 
@@ -37,25 +38,16 @@ def observe(
         rooms.agenda.touch(connector)
     average = deal.session.average_kw(at) if deal and counted else None
     stated_kw = connector.power_in(reading)
-    if power := average if stated_kw is None else (at, stated_kw, stated_kw):
-        since, power_kw, surely_kw = power
+    if (power_kw := average if stated_kw is None else stated_kw) is not None:
         connector.note_power(power_kw, reading, rooms.site.now)
         rooms.agenda.wake(connector, rooms.site.now + POWER_LASTS_S)
-        verdict = rooms.control.check_draw(limiter, reading.current_a, surely_kw, since)
-        if deal and verdict is not Verdict.NO_NEWS:
-            _note_overdraw(rooms, deal, verdict)
+    if stated_kw is not None:
+        verdict = rooms.control.check_draw(limiter, reading.current_a, stated_kw, at)
+        if deal:
+            audits.note_verdict(rooms, deal, verdict)
     if deal is None or deal.allocation.promise is None:
         return
     if rooms.sessions.learn_appetite(deal.session, limiter, reading, counted):
         deal.allocation.may_replan_at_once()
         deal.allocation.may_move_others_again()
         rooms.agenda.touch(connector)
-
-
-def _note_overdraw(rooms: Rooms, deal: Deal, verdict: Verdict) -> None:
-    limiter = deal.allocation.limiter
-    if verdict is Verdict.OVERDRAWS:
-        deal.session.flag(Flag.OVERDRAW)
-        rooms.journal.save_session(deal.session)
-    elif rooms.delivery.is_harmed_by(limiter) or not rooms.needs_current(deal):
-        rooms.control.stop(limiter)

@@ -2,7 +2,7 @@
 
 from controller.slots import Instant
 from controller.station.chargers import LIVE_S, Charger, Connector
-from controller.station.dispatch import endings, readings
+from controller.station.dispatch import audits, endings, readings
 from controller.station.dispatch.rooms import Rooms
 from controller.station.sales import Deal
 from controller.station.sessions import Flag, Session
@@ -54,6 +54,7 @@ def _update(
     rooms: Rooms, deal: Deal, report: TransactionReport, at: Instant, is_live: bool
 ) -> None:
     session, sessions, now = deal.session, rooms.sessions, rooms.site.now
+    was_authorized = session.authorized
     sessions.authorize(session, report)
     connector = sessions.connector_of(session)
     if connector is None:
@@ -62,7 +63,14 @@ def _update(
             return
     if connector and (owner := sessions.access.take_owner(connector, session.tag)):
         rooms.sales.claim(deal, deal.owner or owner)
-    counted = [rooms.sales.billing.count(deal, reading) for reading in report.readings]
+    counted = [
+        audits.count(
+            rooms, deal, connector, reading, is_live=is_live, was_authorized=was_authorized
+        )
+        if connector
+        else rooms.sales.billing.count(deal, reading)
+        for reading in session.news_in(report)
+    ]
     session.note_signed(report)
     rooms.journal.save_soon(session.id)
     if report.stage is Stage.ENDED:

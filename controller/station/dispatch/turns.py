@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from controller.station.chargers import POWER_LASTS_S, Connector
 from controller.station.common import EFFORT_A_LOOK, Work, take_first
 from controller.station.control import Target
-from controller.station.dispatch import endings
+from controller.station.dispatch import audits, endings
 from controller.station.dispatch.rooms import Rooms
 
 
@@ -84,5 +84,6 @@ def review(rooms: Rooms, connector: Connector) -> None:
     if (left_at := rooms.sessions.gone_since(deal.session, connector)) is not None:
         endings.end_unreported(rooms, deal.session, left_at)
     else:
+        audits.review(rooms, deal)
         rooms.sales.review(deal)
         rooms.delivery.review(deal.allocation)

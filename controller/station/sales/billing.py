@@ -1,5 +1,6 @@
 """What a session's energy cost the site, and what its driver owes."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -17,11 +18,11 @@ class Billing:
     site: Site
     delivery: Delivery
 
-    def count(self, deal: Deal, reading: Reading) -> bool:
+    def count(self, deal: Deal, reading: Reading, cap_kwh: float = math.inf) -> bool:
         """Take a reading into the session's energy and its cost. True if its register was taken."""
         session, meter = deal.session, deal.session.meter
         since, had_kwh = meter.at, meter.delivered_kwh
-        counted = session.count(reading, self.site.now)
+        counted = session.count(reading, self.site.now, cap_kwh)
         if meter.delivered_kwh != had_kwh and deal.energy_cost is not None:
             from_grid_kwh = (meter.delivered_kwh - had_kwh) / session.charger.config.efficiency
             price = self._mean_price(deal.allocation.schedule, since, meter.at)

@@ -5,6 +5,7 @@ report belongs to one session at most, however often it comes, and a doubt never
 """
 
 from controller.station.sessions.car import Car, CarRecord, CarState
+from controller.station.sessions.evidence import Silence
 from controller.station.sessions.matching import Archive
 from controller.station.sessions.meter import Doubt, Meter
 from controller.station.sessions.room import Sessions
@@ -20,5 +21,6 @@ __all__ = [
     "Meter",
     "Session",
     "Sessions",
+    "Silence",
     "flag_names",
 ]

@@ -1,5 +1,6 @@
 """A session's energy, from a register that may lie. A doubt never adds to it."""
 
+import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 
@@ -36,6 +37,8 @@ class Meter:
     closed: bool = False
     before_kwh: float | None = None
     """The register before the last step, in case that step proves to be a spike."""
+    rebooted: bool = False
+    """Its charger has, so the register may have started again."""
     strays_kwh: list[float] = field(default_factory=list)
     power: tuple[float, float] | None = None
     by_power_kwh: float = 0.0
@@ -44,8 +47,15 @@ class Meter:
     def copy(self) -> "Meter":
         return replace(self, doubts=set(self.doubts))
 
-    def read(self, reading: Reading, at: Instant, now: Instant, rating_kw: float) -> bool:
-        """True if the reading's register was taken."""
+    def read(
+        self,
+        reading: Reading,
+        at: Instant,
+        now: Instant,
+        rating_kw: float,
+        cap_kwh: float = math.inf,
+    ) -> bool:
+        """True if the reading's register was taken. A step past `cap_kwh` is not believed."""
         self._integrate(reading, now)
         register = reading.register_kwh
         if register is None or (self.closed and not reading.opens):
@@ -53,13 +63,16 @@ class Meter:
         stamped_s = reading.time - self.stamp if reading.time and self.stamp else 0.0
         elapsed_s = max(abs(stamped_s), now - self.received_at)
         most_kwh = rating_kw * _RATING_MARGIN * (elapsed_s + _TIME_SLACK_S) / 3600
+        most_kwh, is_lower = min(most_kwh, cap_kwh), register <= (self.register_kwh or 0)
         if self.register_kwh is None:
             self.opening_kwh, self.opened = register, reading.opens
         elif reading.opens:
             self._open_late(register, most_kwh)
             return False
-        elif stamped_s < 0 and register <= self.register_kwh and not reading.closes:
+        elif stamped_s < 0 and (is_lower or at < self.at) and not reading.closes:
             return False  # Overtaken by a later reading.
+        elif self.rebooted and 0 < register < self.register_kwh - _ROUNDING_KWH:
+            self._start_again(register, most_kwh)
         elif (step_kwh := self._step(register, reading.closes, most_kwh)) is None:
             return False
         else:
@@ -69,6 +82,20 @@ class Meter:
         self.at, self.received_at, self.strays_kwh = max(self.at, at), now, []
         self._cross_check()
         return True
+
+    def open_anew(self, register: float) -> None:
+        """The opening register was not the meter's."""
+        self.register_kwh = self.opening_kwh = register
+        self.doubts.add(Doubt.READING_IGNORED)
+
+    def _start_again(self, register: float, most_kwh: float) -> None:
+        """From zero, or else from an older value that it had saved. What was counted stays."""
+        assert self.opening_kwh is not None
+        is_from_zero = register < self.opening_kwh or not self.opening_kwh
+        if is_from_zero and register <= most_kwh:
+            self.delivered_kwh = round(self.delivered_kwh + register, 7)
+        self.rebooted, self.before_kwh = False, None
+        self.doubts.add(Doubt.METER_RESET)
 
     def _step(self, register: float, closes: bool, most_kwh: float) -> float | None:
         assert self.register_kwh is not None

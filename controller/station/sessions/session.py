@@ -8,12 +8,14 @@ from enum import StrEnum, auto
 from controller.slots import Instant
 from controller.station.capacity import Phases
 from controller.station.chargers import Charger, Connector
+from controller.station.common import Schedule
+from controller.station.control import GRACE_S
 from controller.station.sessions.car import Car
+from controller.station.sessions.evidence import Evidence
 from controller.station.sessions.meter import Meter
 from ocpp_adapter.events import Reading, Stage, TransactionReport
 
 _SHORTEST_AVERAGE_S = 60
-_REGISTER_STEP_KWH = 0.1
 
 
 class Flag(StrEnum):
@@ -54,6 +56,7 @@ class Session:
 
     # Not stored.
     restored: bool = False
+    evidence: Evidence = field(default_factory=Evidence)
     empty_since: Instant | None = None
     """Since when its connector has said that no car is there."""
     last_register: tuple[Instant, float] | None = None
@@ -77,9 +80,46 @@ class Session:
     def flag(self, flag: Flag, holds: bool = True) -> None:
         (self.flags.add if holds else self.flags.discard)(flag)
 
-    def count(self, reading: Reading, now: Instant) -> bool:
+    def news_in(self, report: TransactionReport) -> tuple[Reading, ...]:
+        """An end may list the samples of the whole transaction again."""
+        meter = self.meter
+        if report.stage is not Stage.ENDED or meter.stamp is None:
+            return report.readings
+        return tuple(
+            reading
+            for reading in report.readings
+            if reading.opens
+            or (reading.time or math.inf) > meter.stamp
+            or (reading.closes and (reading.time == report.time or self.step_to(reading) >= 0))
+        )
+
+    def step_to(self, reading: Reading) -> float:
+        """From the last register that was taken."""
+        if reading.register_kwh is None or self.meter.register_kwh is None or reading.opens:
+            return 0.0
+        return reading.register_kwh * self.charger.config.energy_scale - self.meter.register_kwh
+
+    def open_anew(self, reading: Reading) -> None:
+        self.meter.open_anew((reading.register_kwh or 0) * self.charger.config.energy_scale)
+
+    def note_idle(self) -> None:
+        self.car.stop_drawing(self.meter.delivered_kwh)
+        self.observed = None
+
+    def note_boot(self) -> None:
+        self.meter.rebooted = True
+
+    def assumed_amp_hours(self, limit: Schedule, now: Instant, departure: Instant) -> float:
+        """What it is taken to have had since its last register. Past the departure that is
+        nothing, if its charger is away and cannot tell."""
+        charger = self.charger
+        if now >= departure and not charger.online and now >= charger.outage[0] + GRACE_S:
+            return 0.0
+        return self.evidence.amp_hours(limit, self.meter.at, min(now, departure), self.car.limit_a)
+
+    def count(self, reading: Reading, now: Instant, cap_kwh: float = math.inf) -> bool:
         """Take a reading into its energy. True if the register was taken."""
-        counted = self._read(self.meter, reading, now)
+        counted = self._read(self.meter, reading, now, cap_kwh)
         self.car.note_energy(self.meter.delivered_kwh)
         return counted
 
@@ -87,16 +127,15 @@ class Session:
         trial = replace(self.meter, doubts=set(), before_kwh=None)
         return self._read(trial, closing, now) and not trial.doubts
 
-    def average_kw(self, at: Instant) -> tuple[Instant, float, float] | None:
-        """For a charger that samples only energy: since when, the mean, and the least it was."""
+    def average_kw(self, at: Instant) -> float | None:
+        """For a charger that samples only energy."""
         last, delivered_kwh = self.last_register, self.meter.delivered_kwh
         if last and at - last[0] < _SHORTEST_AVERAGE_S:
             return None
         self.last_register = (at, delivered_kwh)
         if last is None:
             return None
-        hours, step_kwh = (at - last[0]) / 3600, max(delivered_kwh - last[1], 0.0)
-        return last[0], step_kwh / hours, max(step_kwh - _REGISTER_STEP_KWH, 0.0) / hours
+        return max(delivered_kwh - last[1], 0.0) / (at - last[0]) * 3600
 
     def note_sequence(self, sequence: int | None) -> bool:
         """False for a report that a later one has overtaken."""
@@ -136,10 +175,13 @@ class Session:
         self.meter.at += seconds
         self.meter.received_at += seconds
         self.observed = None
+        self.evidence.shift(seconds)
 
-    def _read(self, meter: Meter, reading: Reading, now: Instant) -> bool:
+    def _read(
+        self, meter: Meter, reading: Reading, now: Instant, cap_kwh: float = math.inf
+    ) -> bool:
         charger, scale = self.charger, self.charger.config.energy_scale
         if reading.register_kwh is not None and scale != 1:
             reading = replace(reading, register_kwh=reading.register_kwh * scale)
         at = charger.clock.ours(reading.time, now)
-        return meter.read(reading, at, now, charger.connectors[0].rating_kw)
+        return meter.read(reading, at, now, charger.connectors[0].rating_kw, cap_kwh)
