@@ -19,6 +19,7 @@ from controller.cli import (
     run,
     sessions,
     simulate,
+    statements,
     status,
     tune,
     version,
@@ -38,6 +39,7 @@ _COMMANDS = (
     restore.restore,
     install.install,
     meter.meter,
+    *(statements.statement, statements.receipt),
     curtailments.curtailments,
 )
 for command in _COMMANDS:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.options import AsJson, ConfigFile
+from controller.cli.private_file import write_private
 from controller.config.loading import load_config
 from controller.config.model import Config
 from controller.config.values import suggestion
@@ -46,16 +47,7 @@ def labels(
     if warning := reach_warning(config.web.base_url):
         print(f"warning: {warning}", file=sys.stderr)
     pieces = [json.dumps(listing, indent=2)] if as_json else sheet(config.site.id, listing, warning)
-    content = f"{''.join(pieces)}\n".encode()
-    if out is None:
-        sys.stdout.buffer.write(content)
-        return
-    try:
-        # It holds every link.
-        with open(os.open(out, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
-            file.write(content)
-    except OSError as error:
-        raise ChargequoteError(f"{out}: cannot be written ({error.strerror}).") from None
+    write_private(out, "".join(pieces))
 
 
 def _places(config: Config, wanted: list[str] | None, path: Path) -> Places:

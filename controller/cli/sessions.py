@@ -19,6 +19,10 @@ Driver = Annotated[
     str | None, typer.Option(help="Only this driver's: a name, a tag, or a number such as '#12'.")
 ]
 Totals = Annotated[bool, typer.Option("--totals", help="One row for each driver and currency.")]
+By = Annotated[
+    str | None, typer.Option(help="Energy, revenue, VAT and cost by: day, month or driver.")
+]
+Search = Annotated[str, typer.Option(help="Only sessions that hold each of these words.")]
 Excel = Annotated[
     bool, typer.Option("--excel", help="Mark the CSV as UTF-8, and write times as spreadsheets do.")
 ]
@@ -37,11 +41,16 @@ def sessions(
     excel: Excel = False,
     decimal_comma: DecimalComma = False,
     as_json: AsJson = False,
+    by: By = None,
+    search: Search = "",
 ) -> None:
     """List the stored sessions, or total them by driver, as CSV. Also while the daemon runs."""
+    from controller.bills import history, spreadsheet
     from controller.store import export
     from controller.store.drivers import Drivers
 
+    if by is not None and (totals or by not in list(history.By)):
+        raise InputError("--by: give day, month or driver, and leave out --totals.")
     if as_json and (excel or decimal_comma):
         raise InputError("--excel and --decimal-comma are for CSV. Leave them out with --json.")
     config = load_config(path, with_curve=False)
@@ -57,17 +66,16 @@ def sessions(
     if driver is not None:
         wanted = drivers.find(driver)
         rows = (row for row in rows if row["driver"] == wanted)
+    rows = history.matching(rows, search) if search else rows
+    columns: tuple[str, ...] = export.COLUMNS
     if totals:
-        rows = export.totals_by_driver(rows)
+        rows, columns = export.totals_by_driver(rows), export.TOTAL_COLUMNS
+    elif by:
+        sums = history.Sums(history.By(by), site, rows)
+        rows, columns = sums.rows(), sums.columns
     elif excel or decimal_comma:
-        rows = (row | {key: _wall_time(row[key]) for key in export.TIME_COLUMNS} for row in rows)
+        rows = spreadsheet.with_wall_times(rows, export.TIME_COLUMNS)
     if as_json:
         print_json(rows)
     else:
-        columns = export.TOTAL_COLUMNS if totals else export.COLUMNS
         print_csv(rows, columns, excel or decimal_comma, decimal_comma)
-
-
-def _wall_time(iso: str | None) -> str | None:
-    """A spreadsheet takes a time with an offset for text."""
-    return iso and iso[:19].replace("T", " ")

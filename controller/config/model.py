@@ -14,6 +14,7 @@ from controller.config.charger import ChargerConfig
 from controller.config.circuit import CircuitConfig, upstream
 from controller.config.curve_file import CurveFile
 from controller.config.mqtt import MqttConfig as MqttConfig
+from controller.config.seller import EarlierVat, Percent, SellerConfig
 from controller.config.tariff import TariffConfig
 from controller.config.values import (
     Amps,
@@ -49,6 +50,8 @@ class SiteConfig(Section):
     state_dir: Path = Path("state")
     retention_days: Annotated[Count, Field(ge=1, le=36_500)] | None = None
     language: Language = "en"
+    vat_percent: Percent | None = None
+    earlier_vat: tuple[EarlierVat, ...] = ()
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -146,6 +149,7 @@ class Config(Section):
     building: BuildingConfig = BuildingConfig()
     mqtt: MqttConfig | None = None
     web: WebConfig | None = None
+    seller: SellerConfig | None = None
 
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""

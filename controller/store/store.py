@@ -104,16 +104,23 @@ class Store:
 
 
 def stored_sessions(
-    directory: Path, *, since: Instant | None = None, until: Instant | None = None
+    directory: Path,
+    *,
+    since: Instant | None = None,
+    until: Instant | None = None,
+    tag: str | None = None,
+    session_id: int | None = None,
 ) -> Iterator[tuple[SessionRecord, str]]:
     """Each session that started in that time, with its currency, as of one moment."""
     span = (-math.inf if since is None else since, math.inf if until is None else until)
     # The plus keeps SQLite from sorting the whole table for the sake of the index.
     column = "+started_at" if since is None else "started_at"
-    query = f"SELECT * FROM sessions WHERE {column} >= ? AND {column} < ? ORDER BY id"
+    narrowing = {" AND tag = ? COLLATE NOCASE": tag, " AND id = ?": session_id}
+    given = {clause: value for clause, value in narrowing.items() if value is not None}
+    query = f"SELECT * FROM sessions WHERE {column} >= ? AND {column} < ?{''.join(given)}"
     with reading(directory, 1) as connection:
         if connection:
-            for row in connection.execute(query, span):
+            for row in connection.execute(f"{query} ORDER BY id", (*span, *given.values())):
                 yield rows.read_session(connection, row), row["currency"]
 
 

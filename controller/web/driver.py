@@ -18,6 +18,7 @@ from controller.station import Json
 from controller.station.records import Request, Source
 from controller.station.views import ConnectorView
 from controller.web import guards, translated, views
+from controller.web.archive import Archive, session_id_of
 from controller.web.directory import Directory
 from controller.web.driver_access import DriverAccess, Phase
 from controller.web.offers import offer_view
@@ -59,6 +60,8 @@ class DriverPages:
         self.access = DriverAccess(controls, config, monotonic)
         self._controls, self._config, self._monotonic = controls, config, monotonic
         self._directory, self._turns = directory, turns
+        self._archive = Archive()
+        self._documents = RateLimit(monotonic, burst=20, per_s=0.5)
         self._looks = RateLimit(monotonic, burst=120, per_s=4)
         self._estimates = RateLimit(monotonic, burst=40, per_s=1)
         # So that one link, from however many addresses, cannot use up the site's.
@@ -70,6 +73,7 @@ class DriverPages:
         return [
             web.get("/c/{link}", self._page),
             web.get("/c/{link}/state", self._state),
+            web.get("/c/{link}/receipts/{id}", self._receipt),
             web.post("/c/{link}/estimate", self._estimate),
             web.post("/c/{link}/accept", self._accept),
             web.post("/c/{link}/{action:follow|cancel|stop}", self._act),
@@ -90,6 +94,20 @@ class DriverPages:
     async def _state(self, request: web.Request) -> web.Response:
         async with self._turns.turn():
             return web.json_response(self._view(self._admit(request, self._looks)))
+
+    async def _receipt(self, request: web.Request) -> web.Response:
+        owner, config = (
+            self._admit(request, self._documents).owner,
+            self._controls.station.view.config,
+        )
+        return await self._archive.receipt(
+            config,
+            translated.language_for(request, config),
+            session_id_of(request),
+            lambda session: session.owner == owner,
+            # Whoever has the label's link may have taken a stranger's session.
+            names_card=False,
+        )
 
     async def _estimate(self, request: web.Request) -> web.Response:
         wanted = self._request(await guards.read_body(request, Need))

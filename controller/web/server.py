@@ -22,6 +22,7 @@ from controller.station import Effects
 from controller.web import assets, guards
 from controller.web.directory import Directory
 from controller.web.driver import DriverPages
+from controller.web.money import MoneyPages
 from controller.web.monitoring import Monitoring
 from controller.web.operator import OperatorPages
 from controller.web.pace import Turns
@@ -44,6 +45,7 @@ class Pages:
         directory, turns = Directory(controls), Turns()
         self._drivers = DriverPages(controls, config, clock.monotonic, directory, turns)
         self._operators = OperatorPages(controls, config, directory, turns)
+        self._money = MoneyPages(controls)
         self._monitoring = Monitoring(controls, clock.monotonic, turns)
 
     def note(self, effects: Effects) -> None:
@@ -65,7 +67,7 @@ class Pages:
         app.router.add_get("/healthz", self._monitoring.health)
         app.router.add_get("/static/{name}", assets.static)
         app.router.add_get("/metrics", self._behind_login(self._monitoring.metrics))
-        for route in self._operators.routes():
+        for route in (*self._operators.routes(), *self._money.routes()):
             handler = self._watched(self._behind_login(route.handler))
             app.add_routes([web.route(route.method, route.path, handler, **route.kwargs)])
         for route in self._drivers.routes():

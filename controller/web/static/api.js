@@ -2,7 +2,7 @@
 
 const POLL_MS = 2000;
 const READ_TIMEOUT_MS = 10_000;
-// A command may wait for a charger's answer.
+// A command may wait for a charger's answer, and a report may read a year of sessions.
 const COMMAND_TIMEOUT_MS = 90_000;
 
 export class Failure extends Error {
@@ -17,9 +17,9 @@ export class Failure extends Error {
 export const address = (path) => new URL(path, location.origin + location.pathname);
 
 /** A GET, or with a body a POST. */
-export async function call(path, body) {
+export async function call(path, body, { isSlow = Boolean(body) } = {}) {
   const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), body ? COMMAND_TIMEOUT_MS : READ_TIMEOUT_MS);
+  const timer = setTimeout(() => abort.abort(), isSlow ? COMMAND_TIMEOUT_MS : READ_TIMEOUT_MS);
   const post = body && {
     method: "POST",
     headers: { "Content-Type": "application/json" },

@@ -7,7 +7,7 @@ const TICK_STEPS = [0.25, 0.5, 1, 2, 3, 6, 12, 24, 48].map((hours) => hours * HO
 const QUARTER = 15 * MINUTE;
 const TICK_WIDTH_PX = 64;
 
-function roundStep(span, count) {
+export function roundStep(span, count) {
   const power = 10 ** Math.floor(Math.log10(span / count));
   return [1, 2, 5, 10].map((n) => n * power).find((step) => span / step <= count);
 }

@@ -176,7 +176,6 @@ onPress($("follow"), () => command("follow"));
 onPress($("cancel"), () => command("cancel"));
 onPress($("stop"), stop);
 onPress($("give-up"), stop);
-onPress($("print"), () => print());
 onPress($("keep"), () => command("cancel"));
 onPress($("change"), () => {
   isEditing = true;

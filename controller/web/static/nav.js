@@ -5,6 +5,7 @@ import { html } from "./dom.js";
 // Each page's address under the site's root, and its name.
 const PAGES = [
   ["", "Overview"],
+  ["money", "Money"],
   ["labels", "Print labels"],
 ];
 

@@ -4,6 +4,8 @@ import { $, fill, fillFacts, html, setText } from "./dom.js";
 import { dated, kwh, money, rate } from "./format.js";
 import { place, say } from "./words.js";
 
+const address = ({ id }) => `${location.pathname.split("/").pop()}/receipts/${id}`;
+
 function facts(receipt) {
   const { price, energy_kwh, shortfall_kwh, charger, connector } = receipt;
   const isAgreed = price !== null;
@@ -20,6 +22,7 @@ function facts(receipt) {
 }
 
 export function showReceipt(receipt) {
+  $("print").href = address(receipt);
   setText($("billed"), money(receipt.billed));
   fillFacts($("receipt-facts"), facts(receipt));
 }
@@ -31,7 +34,8 @@ export function showEarlier(receipts) {
       const list = html("dl", { class: "facts" });
       fillFacts(list, facts(receipt));
       const title = `${dated(receipt.ended)}: ${money(receipt.billed)}`;
-      return html("details", {}, html("summary", {}, title), list);
+      const full = html("a", { class: "button", href: address(receipt) }, say("receipt.print"));
+      return html("details", {}, html("summary", {}, title), list, full);
     }),
   );
 }
