@@ -9,6 +9,7 @@ from controller.slots import Instant
 from controller.station import Effects, Order, Station
 from controller.station.records import SessionRecord
 from ocpp_adapter.commands import Outcome
+from ocpp_adapter.server import CentralSystem
 
 _REPLAN_WAITS, _REPLAN_WAIT_S = 500, 0.02
 _FAILURES = {
@@ -29,6 +30,7 @@ class Records(Settings, Protocol):
 
 class Controls(Protocol):
     station: Station
+    server: CentralSystem
     observers: list[Callable[[Effects], None]]
     tickers: list[Callable[[], None]]
 

@@ -15,3 +15,7 @@ class StoreError(ChargequoteError):
 
 class CommandError(ChargequoteError):
     """A driver's or operator's command cannot be carried out. Nothing has changed."""
+
+
+class NotFoundError(CommandError):
+    """A command names something that is not there."""

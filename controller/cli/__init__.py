@@ -5,8 +5,11 @@ import sys
 import typer
 
 from controller.cli import (
+    alerts,
     backtest,
     backup,
+    card,
+    charger,
     check,
     curtailments,
     demo,
@@ -44,6 +47,8 @@ _COMMANDS = (
 )
 for command in _COMMANDS:
     app.command()(command)
+for group in (charger.app, card.app, alerts.app):
+    app.add_typer(group)
 app.callback()(version.offer_version)
 
 

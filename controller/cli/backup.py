@@ -18,9 +18,12 @@ def backup(
 ) -> None:
     """Copy the database to one checked file, also while the daemon runs."""
     from controller.store.backup import back_up
+    from controller.store.enrolled import stored_entries
 
     site = load_config(path, with_curve=False).site
     if os.path.isdir(target):
         target /= f"chargequote-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
     contents = back_up(site.state_dir, target, replace=force)
     print(f"Wrote {target} and checked it. Sessions: {contents.sessions:,}.")
+    if kinds := [kind for kind, _ in stored_entries(target)]:
+        print(f"Enrolled chargers: {kinds.count('chargers')}, and cards: {kinds.count('drivers')}.")

@@ -30,10 +30,11 @@ def labels(
     as_json: AsJson = False,
 ) -> None:
     """Write a printable HTML sheet with the QR code of each connector's driver page."""
+    from controller.store.enrolled import with_enrolled
     from controller.web.labels import sheet
     from controller.web.links import reach_warning
 
-    config = load_config(path)
+    config = with_enrolled(load_config(path))
     if config.web is None:
         raise InputError(f"{path}: web: is missing, so there are no pages. Add a [web] section.")
     places = _places(config, charger, path)

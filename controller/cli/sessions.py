@@ -48,12 +48,13 @@ def sessions(
     from controller.bills import history, spreadsheet
     from controller.store import export
     from controller.store.drivers import Drivers
+    from controller.store.enrolled import with_enrolled
 
     if by is not None and (totals or by not in list(history.By)):
         raise InputError("--by: give day, month or driver, and leave out --totals.")
     if as_json and (excel or decimal_comma):
         raise InputError("--excel and --decimal-comma are for CSV. Leave them out with --json.")
-    config = load_config(path, with_curve=False)
+    config = with_enrolled(load_config(path, with_curve=False))
     site = config.site
     since = None if start is None else instant("--from", start, site.zone)
     until = None if end is None else instant("--to", end, site.zone)

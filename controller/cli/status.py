@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from controller.cli.options import AsJson, ConfigFile
+from controller.cli.terminal import printable
 from controller.config.loading import load_config, naming_file
 from controller.config.model import Config
 from controller.errors import ChargequoteError
@@ -16,9 +17,10 @@ _NUMBERS = ("kW", "kWh", "Price")
 
 def status(path: ConfigFile, as_json: AsJson = False) -> None:
     """Show the site now: live from the daemon, or else as it was last stored."""
+    from controller.store.enrolled import with_enrolled
     from controller.store.presence import is_in_use
 
-    config = load_config(path)
+    config = with_enrolled(load_config(path))
     report: Json = {"site": config.site.id, "running": is_in_use(config.site.state_dir)}
     try:
         if not report["running"]:
@@ -68,7 +70,7 @@ def _describe(report: Json, config: Config) -> list[str]:
         stored = report["time"] and f"As stored at {_moment(report['time'])}."
         lines += [f"No live figures: {report['note']}.", stored or "Nothing is stored yet."]
     rows = [_row(connector, config.site.currency) for connector in report["connectors"]]
-    return [_printable(line) for line in (*lines, "", *_table(rows))]
+    return [printable(line) for line in (*lines, "", *_table(rows))]
 
 
 def _describe_live(report: Json, currency: str) -> list[str]:
@@ -132,8 +134,3 @@ def _table(rows: list[dict[str, str]]) -> list[str]:
 
 def _moment(time_iso: str) -> str:
     return f"{datetime.fromisoformat(time_iso):%Y-%m-%d %H:%M:%S}"
-
-
-def _printable(line: str) -> str:
-    """A charger's text must not steer the terminal."""
-    return "".join(char if char.isprintable() else "?" for char in line)

@@ -4,14 +4,16 @@ from collections import defaultdict
 
 from controller.config.circuit import upstream
 from controller.config.model import Config
-from controller.config.placeholders import placeholder_keys
+from controller.config.placeholders import placeholder_warning
 
 
 def warnings(config: Config) -> list[str]:
     site, found = config.site, _about_circuits(config) + _about_the_building(config)
     found += _about_the_feed(config)
     if not config.chargers:
-        found.append("No [[chargers]] are listed, so none can connect.")
+        found.append(
+            "No [[chargers]] are listed, so none can connect. Add one, or enrol it from the page."
+        )
     if config.ocpp.unknown_tags == "reject" and not config.drivers:
         found.append(
             'No tag can start a session. List [[drivers]], or set unknown_tags = "accept".'
@@ -33,11 +35,8 @@ def warnings(config: Config) -> list[str]:
         )
     if config.web and config.web.password is None:
         found.append("The operator's page and /metrics are closed. Set web.operator_password.")
-    if keys := list(placeholder_keys(config)):
-        found.append(
-            f"{', '.join(keys[:5])}{' and more' * (len(keys) > 5)}: this is a placeholder that "
-            "anyone could guess. Replace it with a value of your own."
-        )
+    if warning := placeholder_warning(config):
+        found.append(warning)
     return found
 
 

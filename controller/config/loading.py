@@ -53,7 +53,7 @@ def load_config(path: Path, *, with_curve: bool = True) -> Config:
         # Pydantic also calls a list too short when its only item is wrong.
         found = error.errors()
         found = [item for item in found if item["type"] != "too_short"] or found
-        lines = [f"{path}: {_explain(item)}" for item in found[:_MAX_PROBLEMS]]
+        lines = [f"{path}: {explain(item)}" for item in found[:_MAX_PROBLEMS]]
         raise InputError("\n".join(lines)) from None
 
 
@@ -122,6 +122,8 @@ def _resolve_files(document: Table, path: Path) -> None:
         for key, value in table.items():
             if (key == "file" or key.endswith(("_file", "_dir"))) and isinstance(value, str):
                 table[key] = _anchor(value, path)
+        if name == "alerts" and "urls_file" in table:
+            table["urls"] = _read_urls(table, f"{path}: alerts.urls_file")
         secret = _SECRETS.get(name.partition("[")[0])
         if secret and f"{secret}_file" in table:
             table[secret] = _read_password(table, secret, f"{path}: {name}.{secret}_file")
@@ -144,14 +146,28 @@ def _anchor(value: str, path: Path) -> Path:
     return path.absolute().parent / value
 
 
+def _read_urls(table: Table, place: str) -> list[str]:
+    file = _secret_file(table, "urls", place)
+    with naming_file(place):
+        lines = [line.strip() for line in read_text(file, 1).split("\n")]
+        if urls := [line for line in lines if line and not line.startswith("#")]:
+            return urls
+        raise InputError(f"{file} should hold one URL a line.")
+
+
 def _read_password(table: Table, key: str, place: str) -> str:
+    file = _secret_file(table, key, place)
+    with naming_file(place):
+        return read_password(file, key.rpartition("_")[2])
+
+
+def _secret_file(table: Table, key: str, place: str) -> Path:
     file = table.pop(f"{key}_file")
     if key in table:
         raise InputError(f"{place}: {key} is set too. Keep one of them.")
     if not isinstance(file, Path):
         raise InputError(f"{place}: should be a path in double quotes.")
-    with naming_file(place):
-        return read_password(file, key.rpartition("_")[2])
+    return file
 
 
 def read_password(file: Path, kind: str = "password") -> str:
@@ -161,7 +177,7 @@ def read_password(file: Path, kind: str = "password") -> str:
     return password
 
 
-def _explain(error: ErrorDetails) -> str:
+def explain(error: ErrorDetails) -> str:
     location = error["loc"]
     if error["type"] == "extra_forbidden":
         known = _keys_at(location[:-1])
@@ -186,4 +202,4 @@ def _keys_at(location: Sequence[int | str]) -> list[str]:
                 if isinstance(option, type) and issubclass(option, BaseModel)
             )
     keys = [field.alias or name for name, field in section.model_fields.items()]
-    return [*keys, *(f"{key}_file" for key in keys if key in _SECRETS.values())]
+    return [*keys, *(f"{key}_file" for key in keys if key in (*_SECRETS.values(), "urls"))]

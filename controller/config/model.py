@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from controller.config.alerts import AlertsConfig
 from controller.config.building import BuildingConfig
 from controller.config.charger import ChargerConfig
 from controller.config.circuit import CircuitConfig, upstream
@@ -150,6 +151,7 @@ class Config(Section):
     mqtt: MqttConfig | None = None
     web: WebConfig | None = None
     seller: SellerConfig | None = None
+    alerts: AlertsConfig = AlertsConfig()
 
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""

@@ -14,6 +14,19 @@ _OF_A_CHARGER = re.compile(f"{_STAND_INS}|{_CHANGE_ME}", re.IGNORECASE)
 _OF_ANY_OTHER = re.compile(f"{_STAND_INS}|{_CHANGE_ME}.*", re.IGNORECASE)
 
 
+def is_placeholder(secret: str) -> bool:
+    return bool(_OF_ANY_OTHER.fullmatch(secret.strip() or secret))
+
+
+def placeholder_warning(section: BaseModel) -> str | None:
+    if not (keys := list(placeholder_keys(section))):
+        return None
+    return (
+        f"{', '.join(keys[:5])}{' and more' * (len(keys) > 5)}: this is a placeholder that "
+        "anyone could guess. Replace it with a value of your own."
+    )
+
+
 def placeholder_keys(section: BaseModel, prefix: str = "") -> Iterator[str]:
     """Each secret that is a placeholder, by its key, as in `chargers[2].password`."""
     pattern = _OF_A_CHARGER if prefix.startswith("chargers[") else _OF_ANY_OTHER

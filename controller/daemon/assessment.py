@@ -10,11 +10,14 @@ from controller.config.advice import warnings
 from controller.config.model import Config
 from controller.daemon.gateway import server_tls
 from controller.daemon.polling import require_modbus
+from controller.errors import InputError, StoreError
 from controller.mqtt.client import client_tls
 from controller.policy import own_theorem_alpha, paper_curve, site_policy
 from controller.pricing.curve import Floats, price_per_kwh
+from controller.store.enrolled import stored_roll
 from controller.tariffs.advice import price_warnings
 from controller.tariffs.price_file import read_price_file
+from controller.upkeep.alerts import courier
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +42,8 @@ class Assessment:
 
 def assess(config: Config) -> Assessment:
     """Raises InputError if the daemon could not load the certificates or the price file."""
+    config, of_enrolled = _with_enrolled(config)
+    _require_known_urls(config)
     server_tls(config.ocpp)
     require_modbus(config)
     if config.mqtt:
@@ -66,8 +71,28 @@ def assess(config: Config) -> Assessment:
         passes_u_at=[round(max(share, 0), 4) if share <= 1 else None for share in passes.tolist()],
         bound=None if obstacles else 3 * math.sqrt(math.e) * max(2, alpha or 0),
         bound_obstacles=obstacles,
-        warnings=warnings(config) + price_warnings(config, file, time.time()),
+        warnings=warnings(config) + of_enrolled + price_warnings(config, file, time.time()),
     )
+
+
+def _with_enrolled(file: Config) -> tuple[Config, list[str]]:
+    try:
+        roll = stored_roll(file)
+    except StoreError as error:
+        return file, [f"Enrolled chargers and cards were not checked: {error}"]
+    overridden = [key for key, entry in roll.entries.items() if roll.file_has(key[0], entry)]
+    notes = [f"{roll.describe(key)} is in the file too, whose entry wins." for key in overridden]
+    return roll.config, roll.warnings + notes
+
+
+def _require_known_urls(config: Config) -> None:
+    courier.require_apprise(config.alerts.urls)
+    for number, url in enumerate(config.alerts.urls, start=1):
+        if not courier.is_known(url.get_secret_value()):
+            raise InputError(
+                f"alerts.urls[{number}]: Apprise does not know this URL. "
+                'Write it as its manual does, such as "ntfy://HOST/TOPIC".'
+            )
 
 
 def _bound_obstacles(config: Config, prices: Floats) -> list[str]:

@@ -23,6 +23,8 @@ class Core:
         self.stored_limit = snapshot.conditions.limit
         self.time = Timekeeper(clock, snapshot.time)
         self.station = Station(config, site_policy(config), store, snapshot, self.time.now())
+        self.listeners: list[Callable[[str, Event], None]] = []
+        """Each hears what a charger has said, after the station."""
         self._store = store
         self._act = act
 
@@ -44,6 +46,8 @@ class Core:
             self.station.not_saved(str(error))
             self._act(self.station.effects())
             raise NotStoredError from error
+        for listener in self.listeners:
+            listener(charger, event)
         # A plain reading is superseded by the next. Refusing it would only stall the charger's
         # queue, and with it the readings that guard the fuse.
         must_last = isinstance(event, TransactionReport) and (

@@ -13,6 +13,7 @@ import structlog
 from controller.clock import Clock
 from controller.config.model import Config, OcppConfig
 from controller.config.reloading import require_no_restart
+from controller.config.roll import Roll
 from controller.daemon.core import Core
 from controller.daemon.curtailment_log import CurtailmentLog
 from controller.daemon.displays import Displays
@@ -24,6 +25,11 @@ from controller.policy import site_policy
 from controller.slots import Instant
 from controller.station import Effects, Json, Order
 from controller.store import Store
+from controller.store.enrolled import Enrolled
+from controller.upkeep.alerts.courier import require_apprise
+from controller.upkeep.alerts.watch import Alerts
+from controller.upkeep.desk import Desk
+from controller.upkeep.enrolment import Enrolment
 from ocpp_adapter import tls
 from ocpp_adapter.admission import KnownCharger
 from ocpp_adapter.commands import Outcome
@@ -37,6 +43,11 @@ log = structlog.get_logger()
 
 class Gateway:
     def __init__(self, config: Config, store: Store, clock: Clock) -> None:
+        """`config` is the file's. The station's has the enrolled chargers and cards too."""
+        require_apprise(config.alerts.urls)
+        enrolled = Enrolled(store.connection)
+        roll = Roll(config, enrolled.load())
+        config = roll.config
         self.store = store
         self.observers: list[Callable[[Effects], None]] = []
         """Each hears of all effects, once they are stored. It must return at once."""
@@ -65,9 +76,19 @@ class Gateway:
         self.tickers.append(self.prices.tick)
         self.polling = Polling(self, config)
         self.observers.append(self.polling.notify)
+        self.enrolment, self.alerts = Enrolment(self, enrolled, roll), Alerts(self)
+        self.desk = Desk(self, self.enrolment, self.alerts) if config.web else None
+        for part in (self.alerts, self.desk) if self.desk else (self.alerts,):
+            self.observers.append(part.note)
+            self.tickers.append(part.tick)
+        if self.desk:
+            self.core.listeners.append(self.desk.hear)
 
     def now(self) -> Instant:
         return self.core.time.now()
+
+    def monotonic(self) -> float:
+        return self.core.time.monotonic()
 
     def commit(self) -> bool:
         return self.core.commit()
@@ -86,12 +107,16 @@ class Gateway:
         """Raises InputError, with nothing changed, for a file that it cannot take up."""
         require_no_restart(self.station.view.config, config)
         require_modbus(config)
+        require_apprise(config.alerts.urls)
         context = server_tls(config.ocpp)
-        self.station.reconfigure(self.now(), config, site_policy(config))
-        self.server.set_chargers(_known_chargers(config))
+        self.enrolment.follow_file(config)
         if context:
             self.server.set_tls(context)
-        self.commit()
+
+    def take_up(self, config: Config) -> None:
+        """The file and the enrolled entries together. A commit must follow."""
+        self.station.reconfigure(self.now(), config, site_policy(config))
+        self.server.set_chargers(_known_chargers(config))
 
     async def execute(self, order: Order) -> Outcome:
         outcome = await self.server.execute(order.charger, order.command)
@@ -152,14 +177,18 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
         stack.callback(gateway.core.commit, everything=True)
         stack.push_async_callback(gateway.idle)
         stack.push_async_callback(gateway.prices.stop)
+        stack.push_async_callback(gateway.alerts.stop)
+        if gateway.desk:
+            stack.push_async_callback(gateway.desk.stop)
         stack.push_async_callback(gateway.server.close)
         stack.push_async_callback(gateway.polling.stop, gateway.spawn(gateway.polling.run()))
         await _listen(gateway.server, config.ocpp)
-        if config.web:
+        if config.web and gateway.desk:
             # A site with no pages does not pay for the web server's libraries.
             from controller.web.server import serving
 
-            gateway.pages = await stack.enter_async_context(serving(gateway, config.web, clock))
+            pages = serving(gateway, config.web, clock, gateway.desk)
+            gateway.pages = await stack.enter_async_context(pages)
         yield gateway
 
 

@@ -11,6 +11,7 @@ from controller.clock import SystemClock
 from controller.config.advice import warnings
 from controller.config.loading import load_config, naming_file
 from controller.config.model import Config
+from controller.config.placeholders import placeholder_warning
 from controller.daemon import systemd
 from controller.daemon.gateway import Gateway, running_gateway
 from controller.errors import ChargequoteError, InputError
@@ -29,8 +30,9 @@ def stop_on_signals() -> asyncio.Event:
 async def serve(config: Config, path: Path) -> None:
     stop, hangup = stop_on_signals(), _event_for(signal.SIGHUP)
     async with running_gateway(config, SystemClock()) as gateway:
+        _advise(gateway)
         systemd.notify("READY=1")
-        log.info("ready", site=config.site.id, chargers=len(config.chargers))
+        log.info("ready", site=config.site.id, chargers=len(gateway.station.view.chargers))
         # A full collection stalls the loop, and need not look at modules and classes again.
         gc.freeze()
         await race(stop.wait(), _control_loop(gateway), _reload_on(hangup, gateway, path))
@@ -81,10 +83,20 @@ async def _reload(gateway: Gateway, path: Path) -> str | None:
     except ChargequoteError as error:
         log.error("not reloaded", error=str(error))
         return f"not reloaded, so the earlier configuration runs on: {error}"
-    log.info("reloaded", chargers=len(config.chargers), drivers=len(config.drivers))
-    for warning in warnings(config):
-        log.warning(warning)
+    site = gateway.station.view
+    log.info("reloaded", chargers=len(site.chargers), drivers=len(site.drivers))
+    _advise(gateway)
     return None
+
+
+def _advise(gateway: Gateway) -> None:
+    site, name = gateway.station.view, "placeholder_password"
+    for warning in warnings(site.config):
+        log.warning(warning)
+    message = placeholder_warning(gateway.enrolment.roll.file)
+    if message != site.alarms.get((name, None, None)):
+        gateway.station.alarm(name, None)
+        gateway.station.alarm(name, message)
 
 
 def _load(path: Path) -> Config:

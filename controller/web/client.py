@@ -8,13 +8,15 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from controller.config.web import OPERATOR, WebConfig
-from controller.errors import ChargequoteError
+from controller.errors import ChargequoteError, InputError
 from controller.station import Json
 
 TIMEOUT_S = 5
 
 
-def ask(config: WebConfig | None, path: str, body: Json | None = None) -> Any:
+def ask(
+    config: WebConfig | None, path: str, body: Json | None = None, timeout_s: float = TIMEOUT_S
+) -> Any:
     """A GET, or with a body a POST. It follows no redirect and uses no proxy."""
     if config is None:
         raise ChargequoteError("the configuration has no [web] section")
@@ -25,7 +27,7 @@ def ask(config: WebConfig | None, path: str, body: Json | None = None) -> Any:
     method, text = ("GET", None) if body is None else ("POST", json.dumps(body))
     try:
         place = urlsplit(config.local_url).netloc
-        with closing(http.client.HTTPConnection(place, timeout=TIMEOUT_S)) as connection:
+        with closing(http.client.HTTPConnection(place, timeout=timeout_s)) as connection:
             connection.request(method, path, text, headers)
             response = connection.getresponse()
             answer = json.load(response)
@@ -34,5 +36,6 @@ def ask(config: WebConfig | None, path: str, body: Json | None = None) -> Any:
     if response.status == 401:
         raise ChargequoteError("the daemon runs with another web.operator_password")
     if isinstance(answer, dict) and "error" in answer:
-        raise ChargequoteError(f"the daemon says: {answer['error']}")
+        kind = InputError if response.status in (400, 404) else ChargequoteError
+        raise kind(f"the daemon says: {answer['error']}")
     return answer

@@ -15,7 +15,7 @@ from aiohttp.typedefs import Handler, Middleware
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from controller.config.web import OPERATOR, WebConfig
-from controller.errors import CommandError, StoreError
+from controller.errors import CommandError, InputError, NotFoundError, StoreError
 from ocpp_adapter.admission import Throttle
 
 MAX_BODY_BYTES = 4096
@@ -81,7 +81,10 @@ async def explain_errors(request: web.Request, handler: Handler) -> web.StreamRe
             return web.Response(text=sentence, status=error.status, headers=headers)
         return web.json_response({"error": text}, status=error.status, headers=headers)
     except CommandError as error:
-        return web.json_response({"error": str(error)}, status=409)
+        status = 404 if isinstance(error, NotFoundError) else 409
+        return web.json_response({"error": str(error)}, status=status)
+    except InputError as error:
+        return web.json_response({"error": str(error).removesuffix(".")}, status=400)
     except StoreError:
         return web.json_response({"error": _NOT_STORED}, status=503)
     except ConnectionError:

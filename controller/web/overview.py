@@ -14,6 +14,7 @@ from controller.web.pace import Turns
 
 MEASURED_MINUTES = 180
 _ROWS_A_TURN = 40
+_KNOCK_LASTS_S = 3600
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,21 @@ class Overview:
             self._rows[connector] = _Row(text, self._revision)
         self._fresh.add(connector)
 
+    def _turned_away(self, site: SiteView) -> Json:
+        """Why each charger is refused at present, and how many unknown ones knocked of late."""
+        logbook = self._controls.server.logbook
+        traces, strangers = (logbook.traces, logbook.strangers) if logbook else ({}, {})
+        return {
+            "refusals": {
+                name: trace.refusal.reason
+                for name, trace in traces.items()
+                if trace.refusal
+                and trace.refusal.time >= (trace.heard_at or 0)
+                and not site.chargers[name].online
+            },
+            "knocking": sum(each.time > site.now - _KNOCK_LASTS_S for each in strangers.values()),
+        }
+
     def _head(self, site: SiteView) -> Json:
         config, earliest = site.config, site.now - MEASURED_MINUTES * 60
         return {
@@ -97,6 +113,7 @@ class Overview:
                 for at, kw in self._measured
                 if at >= earliest
             ],
+            **self._turned_away(site),
             "constraints": site.constraints(),
             "building": views.building_view(site),
             "alarms": [

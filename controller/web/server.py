@@ -19,7 +19,11 @@ from controller.config.web import WebConfig
 from controller.controls import Controls
 from controller.errors import ChargequoteError
 from controller.station import Effects
+from controller.upkeep.desk import Desk
 from controller.web import assets, guards
+from controller.web.alerts import AlertPages
+from controller.web.cards import CardPages
+from controller.web.chargers import ChargerPages
 from controller.web.directory import Directory
 from controller.web.driver import DriverPages
 from controller.web.money import MoneyPages
@@ -37,7 +41,9 @@ _SILENT = logging.Logger("aiohttp", logging.CRITICAL + 1)
 
 
 class Pages:
-    def __init__(self, controls: Controls, config: WebConfig, clock: Clock) -> None:
+    def __init__(
+        self, controls: Controls, config: WebConfig, clock: Clock, desk: Desk | None = None
+    ) -> None:
         self.watchers: list[Callable[[Literal["deciding", "watching"]], None]] = []
         """Each hears whenever a person's page was served, or asked for a price or a change."""
         self._config = config
@@ -46,6 +52,7 @@ class Pages:
         self._drivers = DriverPages(controls, config, clock.monotonic, directory, turns)
         self._operators = OperatorPages(controls, config, directory, turns)
         self._money = MoneyPages(controls)
+        self._upkeep = _upkeep_routes(desk, turns) if desk else []
         self._monitoring = Monitoring(controls, clock.monotonic, turns)
 
     def note(self, effects: Effects) -> None:
@@ -67,7 +74,7 @@ class Pages:
         app.router.add_get("/healthz", self._monitoring.health)
         app.router.add_get("/static/{name}", assets.static)
         app.router.add_get("/metrics", self._behind_login(self._monitoring.metrics))
-        for route in (*self._operators.routes(), *self._money.routes()):
+        for route in (*self._operators.routes(), *self._money.routes(), *self._upkeep):
             handler = self._watched(self._behind_login(route.handler))
             app.add_routes([web.route(route.method, route.path, handler, **route.kwargs)])
         for route in self._drivers.routes():
@@ -91,9 +98,16 @@ class Pages:
         return watched
 
 
+def _upkeep_routes(desk: Desk, turns: Turns) -> list[web.RouteDef]:
+    parts = (ChargerPages(desk, turns), CardPages(desk, turns), AlertPages(desk))
+    return [route for part in parts for route in part.routes()]
+
+
 @asynccontextmanager
-async def serving(controls: Controls, config: WebConfig, clock: Clock) -> AsyncIterator[Pages]:
-    pages = Pages(controls, config, clock)
+async def serving(
+    controls: Controls, config: WebConfig, clock: Clock, desk: Desk | None = None
+) -> AsyncIterator[Pages]:
+    pages = Pages(controls, config, clock, desk)
     runner = web.AppRunner(
         pages.application(),
         access_log=None,

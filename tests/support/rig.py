@@ -121,9 +121,10 @@ class Rig:
         return script
 
     async def simulate(self, name, version="1.6", habits=None):
-        entry = next(entry for entry in self.config.chargers if entry.id == name)
+        config = self.gateway.station.view.config if self.gateway else self.config
+        entry = next(entry for entry in config.chargers if entry.id == name)
         spec = charger_spec(entry, 0, self.config.site.voltage, habits or Habits())
-        spec = replace(spec, password="secret", version=version)
+        spec = replace(spec, password=spec.password or "secret", version=version)
         self.chargers[name] = charger = SimCharger(spec, self.url, self.world)
         self._clients.push_async_callback(charger.close)
         await charger.step()

@@ -172,6 +172,18 @@ class ChargerView:
         return self._limiters[0].charger.outage
 
     @property
+    def detected(self) -> Json:
+        """What it has said or shown of itself. None where it has not."""
+        charger, setup = self._limiters[0].charger, self._limiters[0].setup
+        has_taken_one = any(limiter.default.confirmed for limiter in self._limiters)
+        return {
+            "rate_unit": charger.known_unit or (setup.guessed_unit if has_taken_one else None),
+            "max_periods": charger.max_periods,
+            "clock_skew_s": round(charger.clock.skew_s),
+            "holds_default": all(limiter.default.confirmed for limiter in self._limiters),
+        }
+
+    @property
     def is_at_leisure(self) -> bool:
         """It takes calls, and none that the fuse rests on is under way."""
         first = self._limiters[0]

@@ -12,3 +12,12 @@ CREATE TABLE curtailments (
 CREATE INDEX running_curtailments ON curtailments (id) WHERE ended_at IS NULL;
 
 -- site.conditions_json gains dimmed. Where absent, the site is not dimmed.
+
+-- Chargers and cards that were added from the page, each as its entry in the file would be.
+CREATE TABLE enrolled (
+    id INTEGER PRIMARY KEY,
+    kind TEXT NOT NULL,
+    name TEXT NOT NULL,
+    entry_json TEXT NOT NULL,
+    UNIQUE (kind, name)
+);

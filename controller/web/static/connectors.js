@@ -4,7 +4,7 @@ import { $, html, onPress, setText } from "./dom.js";
 import { cause, count, kw, kwh, money, number, shortWhen, words } from "./format.js";
 import { COLOURS } from "./plan.js";
 
-const STATUSES = { available: "Free", occupied: "Plugged in", paused_by_charger: "Waiting" };
+const STATUSES = { available: "Free", occupied: "Plugged in", paused_by_charger: "Waiting", unavailable: "Out of service" };
 const UNBOOKED = {
   started: "Not quoted yet",
   quoted: "Quote open",
@@ -23,8 +23,8 @@ const FILTERS = {
 
 export const keyOf = ({ charger, connector }) => `${connector}/${charger}`;
 
-function statusText({ online, status, session }) {
-  if (!online) return "Offline";
+export function statusText({ online, status, session, refusal }) {
+  if (!online) return refusal ? "Refused" : "Offline";
   if (session && status === "available") return "In use";
   const isServed = session?.state === "accepted" && session.delivered_kwh >= session.energy_kwh - 0.05;
   return isServed && status.startsWith("paused") ? "Charged" : (STATUSES[status] ?? words(status));
@@ -41,7 +41,7 @@ function remark(session) {
 class Row {
   constructor(actions) {
     this.swatch = html("span", { class: "swatch" });
-    this.name = html("span");
+    this.name = html("a");
     this.circuit = html("small");
     this.status = html("span", { class: "badge" });
     this.cells = ["number", "number", "", "number", "", "number", "remark"].map((kind) =>
@@ -69,6 +69,7 @@ class Row {
     this.connector = connector;
     const { name, online, status, session } = connector;
     setText(this.name, name);
+    this.name.href = `chargers?id=${encodeURIComponent(connector.charger)}`;
     setText(this.circuit, connector.circuit ?? "");
     this.swatch.className = session?.schedule.length ? `swatch colour-${session.id % COLOURS}` : "swatch";
     setText(this.status, statusText(connector));
@@ -81,7 +82,7 @@ class Row {
       isPriced ? `${number(session.delivered_kwh)} of ${kwh(session.energy_kwh)}` : "",
       isPriced ? shortWhen(session.departure) : "",
       isPriced ? money(session.price) : "",
-      remark(session),
+      connector.refusal ? words(connector.refusal) : remark(session),
     ];
     texts.forEach((text, i) => setText(this.cells[i], text));
     if (!session && document.activeElement === this.stop) this.link.focus();

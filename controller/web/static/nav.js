@@ -5,7 +5,10 @@ import { html } from "./dom.js";
 // Each page's address under the site's root, and its name.
 const PAGES = [
   ["", "Overview"],
+  ["chargers", "Chargers"],
+  ["cards", "Cards"],
   ["money", "Money"],
+  ["alerts", "Alerts"],
   ["labels", "Print labels"],
 ];
 

@@ -1,7 +1,8 @@
 // The operator's page: it polls for what has changed, and sends commands.
 
-import { Failure, address, call, keepFresh } from "./api.js";
+import { address, call } from "./api.js";
 import { ConnectorTable, keyOf } from "./connectors.js";
+import { command, poll } from "./desk.js";
 import { $, confirmed, fill, fillRows, html, onPress, setText } from "./dom.js";
 import * as format from "./format.js";
 import { HOUR, instant, kw, kwh, money, number, words } from "./format.js";
@@ -17,6 +18,21 @@ let connectors = new Map();
 function nameOf({ charger, connector }) {
   const isShared = connector > 1 || connectors.has(keyOf({ charger, connector: 2 }));
   return isShared && connector ? `${charger} / ${connector}` : charger;
+}
+
+function noteRefusals() {
+  const reasons = new Map(Object.entries(state.refusals));
+  for (const [key, connector] of connectors) {
+    const refusal = reasons.get(connector.charger);
+    if (refusal !== connector.refusal) connectors.set(key, { ...connector, refusal });
+  }
+}
+
+function renderNewcomers() {
+  const knocks = state.knocking && `${format.count(state.knocking, "unknown charger")} asked to connect.`;
+  const text = knocks || (connectors.size ? "" : "This site has no chargers yet.");
+  $("newcomers").hidden = !text;
+  setText($("newcomers-text"), text);
 }
 
 function renderFigures() {
@@ -109,6 +125,7 @@ function render() {
   setText($("site"), state.site.id);
   setText($("time"), `${format.dated(state.time)} · ${state.site.timezone}`);
   $("page").hidden = false;
+  renderNewcomers();
   renderFigures();
   renderAlarms();
   renderLimits();
@@ -117,43 +134,22 @@ function render() {
   renderSessions();
 }
 
-const refresh = keepFresh(async () => {
-  try {
+poll(
+  async () => {
     state = await call(`api/state?since=${state?.revision ?? ""}`);
     if (!state.partial) connectors = new Map();
     for (const connector of state.connectors) connectors.set(keyOf(connector), connector);
     for (const connector of state.connectors) connector.name = nameOf(connector);
+    noteRefusals();
     render();
     if (!state.partial || state.events !== listedEvents) {
       sessions = await call("api/sessions");
       listedEvents = state.events;
       renderSessions();
     }
-    setText($("connection"), "");
-  } catch (error) {
-    if (!(error instanceof Failure)) throw error;
-    const age = state ? ` What you see is from ${format.clock(state.time)}.` : "";
-    setText($("connection"), error.message + age);
-  }
-});
-
-/** Says how it went. Returns the answer, or nothing if it failed. */
-async function command(path, body, done, outcome = $("outcome")) {
-  setText(outcome, "");
-  try {
-    const answer = await call(path, body);
-    outcome.dataset.tone = "good";
-    setText(outcome, done);
-    setTimeout(() => outcome.textContent === done && setText(outcome, ""), 8000);
-    return answer;
-  } catch (error) {
-    if (!(error instanceof Failure)) throw error;
-    outcome.dataset.tone = "bad";
-    setText(outcome, error.message);
-  } finally {
-    refresh();
-  }
-}
+  },
+  () => (state ? ` What you see is from ${format.clock(state.time)}.` : ""),
+);
 
 async function stop({ name, charger, connector, session }) {
   const detail = "The car gets no more energy. Its driver is billed for what was delivered.";

@@ -89,4 +89,13 @@ CREATE INDEX sessions_by_stop ON sessions (charger, stop_key);
 CREATE INDEX sessions_by_owner ON sessions (owner) WHERE owner IS NOT NULL;
 CREATE INDEX sessions_by_time ON sessions (started_at);
 CREATE INDEX running_curtailments ON curtailments (id) WHERE ended_at IS NULL;
+CREATE TABLE enrolled (
+    id INTEGER PRIMARY KEY,
+    kind TEXT NOT NULL,
+    name TEXT NOT NULL,
+    entry_json TEXT NOT NULL,
+    UNIQUE (kind, name)
+);
+INSERT INTO "enrolled" VALUES(1,'chargers','bay-9','{"id": "bay-9", "password": "k3vq8zr1mw", "phases": 3, "max_current_a": 16}');
+INSERT INTO "enrolled" VALUES(2,'drivers','5f0c2a9be417','{"tag": "04A1B2C3", "name": "Flat 4", "blocked": true}');
 COMMIT;

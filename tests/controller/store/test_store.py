@@ -9,6 +9,7 @@ from controller.errors import StoreError
 from controller.feeds.kept import Kept
 from controller.store import Store, curtailments
 from controller.store.database import FILE_NAME, migrations
+from controller.store.enrolled import with_enrolled
 from tests.support.bench import Bench
 from tests.support.site import make_config
 
@@ -113,5 +114,8 @@ def test_a_database_of_format_3_opens_whole(tmp_path):
     assert bench.station.view.dimming() == {"kw": 7.56, "cause": "contact"}
     found = [(c.cause, c.cap_kw, c.grid_peak_kw) for c in curtailments.running(bench.store)]
     assert found == [("limit", 8, 5.2), ("contact", 7.56, None)]
+    site = with_enrolled(bench.config)
+    assert (site.chargers[-1].id, site.chargers[-1].max_current_a) == ("bay-9", 16)
+    assert [(d.tag, d.name, d.blocked) for d in site.drivers] == [("04A1B2C3", "Flat 4", True)]
     assert Kept.restored(bench.store.setting("price_feed"), bench.config).rows[0][2] == 0.09
     bench.store.close()

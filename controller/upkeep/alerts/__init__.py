@@ -1,0 +1,1 @@
+"""Telling the operator when something breaks, and when it is over."""

@@ -1,0 +1,59 @@
+"""The routes of the page of cards. Each is behind the login."""
+
+from aiohttp import web
+
+from controller.station import Json
+from controller.upkeep.desk import Desk
+from controller.web import assets, guards
+from controller.web.chargers import read_entry
+from controller.web.pace import Turns
+from ocpp_adapter.masking import masked_tag
+
+
+class CardPages:
+    def __init__(self, desk: Desk, turns: Turns) -> None:
+        self._desk, self._turns = desk, turns
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/cards", self._page),
+            web.get("/api/cards", self._list),
+            web.get("/api/cards/unknown", self._unknown),
+            web.post("/api/drivers", self._add),
+            web.post("/api/cards/{id:[^/]+}/edit", self._edit),
+            web.post("/api/cards/{id:[^/]+}/remove", self._remove),
+        ]
+
+    async def _page(self, _: web.Request) -> web.Response:
+        return assets.page("cards.html")
+
+    async def _list(self, _: web.Request) -> web.Response:
+        async with self._turns.turn():
+            return web.json_response(self._listing())
+
+    async def _unknown(self, _: web.Request) -> web.Response:
+        site, taps = self._desk.host.station.view, self._desk.cards.listed()
+        return web.json_response([tap._asdict() | {"time": site.iso(tap.time)} for tap in taps])
+
+    async def _add(self, request: web.Request) -> web.Response:
+        handle = self._desk.enrolment.add_card(await read_entry(request))
+        return web.json_response({"ok": True, "id": handle})
+
+    async def _edit(self, request: web.Request) -> web.Response:
+        self._desk.enrolment.edit(("drivers", request.match_info["id"]), await read_entry(request))
+        return web.json_response({"ok": True})
+
+    async def _remove(self, request: web.Request) -> web.Response:
+        await guards.read_body(request, guards.Body)
+        self._desk.enrolment.remove(("drivers", request.match_info["id"]))
+        return web.json_response({"ok": True})
+
+    def _listing(self) -> list[Json]:
+        roll, handles = self._desk.enrolment.roll, self._desk.enrolment.handles()
+        in_file = {driver.tag.upper() for driver in roll.file.drivers}
+        return [
+            driver.model_dump(mode="json")
+            | {"tag": masked_tag(driver.tag), "id": handles.get(tag)}
+            | {"source": "file" if tag in in_file else "enrolled"}
+            for tag, driver in self._desk.host.station.view.drivers.items()
+        ]
