@@ -28,8 +28,9 @@ def statement(
     from controller.bills import accounts
     from controller.bills.periods import Period
     from controller.store.drivers import Drivers
+    from controller.store.enrolled import with_enrolled
 
-    config = load_config(path, with_curve=False)
+    config = with_enrolled(load_config(path, with_curve=False))
     try:
         period = Period.parse(month)
     except InputError as error:
@@ -52,8 +53,9 @@ def receipt(
 ) -> None:
     """Write a session's receipt, as printable HTML."""
     from controller.bills import accounts
+    from controller.store.enrolled import with_enrolled
 
-    config = load_config(path, with_curve=False)
+    config = with_enrolled(load_config(path, with_curve=False))
     writer = _writer(config, language)
     found = accounts.accounts(config, accounts.ended(config, session))
     if not found:
