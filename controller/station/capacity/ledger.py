@@ -1,6 +1,6 @@
 """What connectors claim of each constraint, slot by slot."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,6 +14,7 @@ from controller.station.capacity.constraints import Footprint
 from controller.station.capacity.supply import Supply, Watts
 from controller.station.common import IDLE, Schedule
 
+AmpsBySlot = Floats
 _ROUNDING = 1e-6
 
 
@@ -28,6 +29,10 @@ class Claimant(Hashable, Protocol):
 
     @property
     def has_one_period(self) -> bool: ...
+
+    @property
+    def cap_by_slot(self) -> Callable[[], Floats] | None:
+        """The most current that it could give, whatever the room."""
 
 
 @dataclass(slots=True)
@@ -163,5 +168,7 @@ def amps_within(room_w: Watts, claimant: Claimant) -> Floats:
     """The most current that each slot has room for, on the tightest of the constraints."""
     each_a = (room_w + _ROUNDING / 2) / claimant.footprint.w_per_a
     room_a = np.asarray(np.maximum(each_a.min(axis=0), 0.0))
+    if claimant.cap_by_slot:
+        room_a = np.minimum(room_a, claimant.cap_by_slot())
     # With one period, a charger may keep for ever what it is told.
     return np.minimum.accumulate(room_a[::-1])[::-1] if claimant.has_one_period else room_a

@@ -1,14 +1,25 @@
 """A charger and its connectors."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from controller.config.charger import ChargerConfig
 from controller.slots import Instant
 from controller.station.chargers.clock import ChargerClock
-from ocpp_adapter.events import RateUnit, Reading, Ready, Status
+from ocpp_adapter.events import (
+    ChargerLimit,
+    Rates,
+    RateUnit,
+    Reading,
+    Ready,
+    Status,
+    TransactionRules,
+)
 
 POWER_LASTS_S = 900
+# Infinity cannot be stored.
+NO_LIMIT = 1e8
+_MOST_LIMITS = 64
 _MAY_DRAW = (Status.CHARGING, Status.OCCUPIED, Status.UNKNOWN)
 
 
@@ -28,6 +39,9 @@ class Charger:
     serial: str | None = None
     status: Status = Status.UNKNOWN
     """Of the charger as a whole."""
+    starts_on_energy: bool = False
+    limits: tuple[ChargerLimit, ...] = ()
+    """Those that other systems have set."""
 
     @property
     def known_unit(self) -> RateUnit | None:
@@ -52,7 +66,7 @@ class Charger:
     def note_boot(self, serial: str | None) -> None:
         if serial and self.serial not in (None, serial):
             self.rate_unit = self.max_periods = None
-        self.serial, self.status = serial or self.serial, Status.UNKNOWN
+        self.serial, self.status, self.limits = serial or self.serial, Status.UNKNOWN, ()
         for connector in self.connectors:
             connector.own_status = Status.UNKNOWN
             connector.forget_power()
@@ -61,6 +75,37 @@ class Charger:
         self.status = status
         for connector in self.connectors if status is Status.FAULTED else ():
             connector.forget_power()
+
+    def note_rules(self, rules: TransactionRules) -> None:
+        self.starts_on_energy = rules.starts_on_energy
+
+    def note_limit(self, limit: ChargerLimit) -> None:
+        """One that is lifted with no connector named is lifted on all."""
+        numbers = (
+            [limit.connector]
+            if limit.limits or limit.connector
+            else range(len(self.connectors) + 1)
+        )
+        kept = [
+            old for old in self.limits if old.source != limit.source or old.connector not in numbers
+        ]
+        if limit.limits and limit.connector <= len(self.connectors):
+            finite = (
+                Rates(r.unit, tuple((at, min(rate, NO_LIMIT)) for at, rate in r.steps))
+                for r in limit.limits
+            )
+            kept.append(replace(limit, limits=tuple(finite)))
+        self.limits = tuple(kept[-_MOST_LIMITS:])
+
+    def drop_lapsed_limits(self, now: Instant) -> Instant:
+        """Returns when the next one lapses."""
+
+        def end(limit: ChargerLimit) -> Instant:
+            lasts = (rates.steps[-1] for rates in limit.limits)
+            return max(at if rate >= NO_LIMIT else math.inf for at, rate in lasts)
+
+        self.limits = tuple(limit for limit in self.limits if end(limit) > now)
+        return min(map(end, self.limits), default=math.inf)
 
     def note_ready(self, ready: Ready) -> None:
         self.ready = True
@@ -86,6 +131,7 @@ class Connector:
     voltage: float
 
     own_status: Status = Status.UNKNOWN
+    status_since: Instant = 0
     power_kw: float = 0.0
     power_at: Instant = 0
     reading: Reading | None = None
@@ -121,13 +167,18 @@ class Connector:
     def note_power(self, power_kw: float, reading: Reading, now: Instant) -> None:
         self.power_kw, self.power_at, self.reading = power_kw, now, reading
 
+    def note_end(self) -> None:
+        """In 2.0.1 no status follows for as long as the car stays."""
+        if self.own_status.is_under_way:
+            self.own_status, self.status_since = Status.OCCUPIED, 0
+
     def forget_power(self) -> None:
         self.power_kw = 0.0
 
-    def note_status(self, status: Status, *, has_session: bool) -> None:
+    def note_status(self, status: Status, now: Instant, *, has_session: bool) -> None:
         says_less = status is Status.OCCUPIED and has_session and self.own_status.is_under_way
-        if not says_less:
-            self.own_status = status
+        if not says_less and status is not self.own_status:
+            self.own_status, self.status_since = status, now
         if status is Status.CHARGING and self.charger.status is Status.FAULTED:
             self.charger.status = Status.UNKNOWN  # Whatever its fault is, it stops no charge.
         if self.status not in _MAY_DRAW:

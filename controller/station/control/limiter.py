@@ -2,15 +2,17 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from controller.config.charger import ChargerConfig
 from controller.slots import Instant
-from controller.station.capacity import Footprint, Phases
+from controller.station.capacity import AmpsBySlot, Footprint, Phases
 from controller.station.chargers import Charger, Connector
 from controller.station.common import IDLE, Schedule
-from controller.station.control.profile import Profile
+from controller.station.control.profile import Profile, ProfileState
+from controller.station.control.window import as_run
 from ocpp_adapter.events import RateUnit
 
 # For a charger that does not say. A longer schedule than it takes might be cut short in silence.
@@ -115,6 +117,12 @@ class Limiter:
 
     overdraw: Overdraw | None = None
     has_overdrawn: bool = False
+    cap_by_slot: Callable[[], AmpsBySlot] | None = field(default=None, repr=False)
+    waiting_since: Instant | None = None
+    """Since when it has had a car and no transaction."""
+    has_been_asked: bool = False
+    start_offer: Schedule = IDLE
+    """Current in its default, for a charger that opens no transaction without."""
     audit: Audit = field(default_factory=Audit)
     is_blind: bool = False
     """Its samples say nothing of what it draws."""
@@ -198,7 +206,7 @@ class Limiter:
     def reserve(self) -> Schedule:
         """What is set aside for it, booked or not."""
         amps = self.config.max_current_a if self.is_unbounded else self.config.reserved_a
-        return Schedule.constant(amps) if amps else IDLE
+        return Schedule.constant(amps).upper(self.start_offer) if amps else self.start_offer
 
     @property
     def held(self) -> Schedule:
@@ -224,6 +232,20 @@ class Limiter:
             return None
         return phases if self.default.bound.peak(0) <= self.config.reserved_a else None
 
+    @property
+    def is_written(self) -> bool:
+        return not (
+            self.writing or self.default.must_be_written or self.transaction.must_be_written
+        )
+
+    @property
+    def refuses_schedule(self) -> bool:
+        return self.transaction.failures >= 2 and self.transaction.state is ProfileState.REFUSED
+
+    def is_at_rest(self, now: Instant) -> bool:
+        """It holds nothing for its car any more, or cannot be made to give that up."""
+        return self.held.peak(now) <= self.resting_a or self.schedule_profile.failures > 0
+
     def kw(self, amps: float) -> float:
         """On the phases that its car uses."""
         return self.connector.kw(amps, self.running.seen_phases if self.running else None)
@@ -235,6 +257,9 @@ class Limiter:
         return Schedule.of(
             (at, levels_a[bisect_right(levels_a, a) - 1]) for at, a in schedule.steps
         )
+
+    def as_run(self, schedule: Schedule, now: Instant) -> Schedule:
+        return as_run(schedule, self.max_periods, now)
 
     def claim_for(self, schedule: Schedule, now: Instant) -> Schedule:
         """What running a schedule may leave the charger with. A lone period has no end."""
@@ -280,7 +305,7 @@ class Limiter:
             self.default.shift(seconds)
             self.transaction.shift(seconds)
             self.applied = self.applied.shifted(seconds)
-        self.allowed = _ANYTHING
+        self.allowed, self.start_offer = _ANYTHING, IDLE
         self.setup.needs_clock, self.in_doubt = True, ()
         self.held_offline = self.stop_at = self.held_back_since = None
 
@@ -289,7 +314,8 @@ class Limiter:
 
         def bound(profile: Profile) -> Schedule:
             ahead = self.claim_for(schedule, now) if profile is self.schedule_profile else IDLE
-            return profile.bound.upper(ahead).since(now)
+            offer = self.start_offer if profile is self.default else IDLE
+            return profile.bound.upper(ahead).upper(offer).since(now)
 
         return LimiterRecord(
             default_bound=bound(self.default),

@@ -74,6 +74,7 @@ class Limiters:
         if (phases := limiter.phases_at_stake) != limiter.narrowed_to:
             limiter.narrowed_to = phases
             limiter.footprint = self.capacity.narrow(limiter, limiter.config, phases)
+        limiter.start_offer = limiter.start_offer.since(self.site.now)
         limiter.note_allowed(self.site.now)
         self.has_more_room |= self.envelope.update(limiter, self.site.now)
         self.to_steer[limiter.connector] = None

@@ -5,16 +5,15 @@ from collections.abc import Callable, Iterator
 from controller.slots import Instant
 from controller.station.capacity import Capacity
 from controller.station.chargers import Charger, Connector
-from controller.station.common import Agenda, Schedule, Site
-from controller.station.control import audit, draw, leftovers, obedience, outcomes, writer
+from controller.station.common import IDLE, Agenda, Schedule, Site
+from controller.station.control import audit, draw, leftovers, obedience, outcomes, stated, writer
 from controller.station.control.limiter import Limiter, Setup
 from controller.station.control.limiters import Limiters, Order
-from controller.station.control.stated import in_amps
 from controller.station.journal import Journal
-from ocpp_adapter.commands import Outcome, ReportState
+from ocpp_adapter.commands import CheckTransaction, Outcome, ReportState
 from ocpp_adapter.events import Rates, RateUnit, Ready, Status
 
-_CAR_LAG_S, _CAR_ROUNDING_A = 30, 0.2
+_OFFER_S = 300
 
 
 class Control:
@@ -150,17 +149,45 @@ class Control:
         limiter.schedule_profile.retry_at = self._limiters.site.now
 
     def admits_car_schedule(self, connector: Connector, rates: Rates) -> bool:
-        """If not, the car is sent its profile again, to plan anew (K15.FR.12)."""
-        limiter, now = self.limiter(connector), self._limiters.site.now
-        wished, limit = in_amps(connector, rates).since(now), limiter.confirmed.since(now)
-        # A car rounds, and its clock is not ours.
-        lenient = limit.upper(limit.shifted(_CAR_LAG_S)).upper(limit.shifted(-_CAR_LAG_S))
-        lenient = Schedule.of((at, amps + _CAR_ROUNDING_A) for at, amps in lenient.steps)
-        if limiter.running and wished.lower(lenient) == wished:
+        return stated.admits_car_schedule(self._limiters, self.limiter(connector), rates)
+
+    def follow_limits(self, charger: Charger) -> None:
+        stated.follow_limits(self._limiters, charger)
+
+    def can_run(self, limiter: Limiter, schedule: Schedule) -> bool:
+        return stated.can_run(self._limiters, limiter, schedule)
+
+    def check_transaction(self, connector: Connector, transaction: str) -> None:
+        self._limiters.order(connector.charger, CheckTransaction(connector.number, transaction))
+
+    def note_waiting(self, limiter: Limiter) -> Instant:
+        """It has a car and no transaction. Returns since when."""
+        limiter.waiting_since = limiter.waiting_since or self._limiters.site.now
+        return limiter.waiting_since
+
+    def ask_once(self, limiter: Limiter) -> None:
+        if not limiter.has_been_asked:
+            limiter.has_been_asked = True
+            self.ask_state(limiter.connector)
+
+    def offer_start(self, limiter: Limiter) -> bool:
+        """Book its lowest current for a while, and offer it. False if there is no room."""
+        limiters, now = self._limiters, self._limiters.site.now
+        if limiter.resting_a or not limiter.config.smart_charging or limiter.start_offer.at(now):
             return True
-        self._limiters.rewrite(limiter)
-        self._limiters.agenda.touch(connector)
-        return False
+        offer = Schedule.constant(limiter.levels_a[0]).then(now + _OFFER_S, IDLE)
+        offer = limiter.claim_for(offer, now)
+        if not limiters.capacity.for_sale.fits(limiter, offer):
+            return False
+        limiter.start_offer = offer
+        limiters.journal.save_charger(limiter.charger)
+        limiters.agenda.touch(limiter.connector)
+        return True
+
+    def end_waiting(self, limiter: Limiter) -> None:
+        if limiter.start_offer != IDLE:
+            self._limiters.agenda.touch(limiter.connector)
+        limiter.waiting_since, limiter.has_been_asked, limiter.start_offer = None, False, IDLE
 
     def rewrite_all(self, charger: Charger) -> None:
         self._limiters.rewrite_all(charger)

@@ -1,5 +1,8 @@
 """Cutting a schedule to the number of periods that a charger takes."""
 
+import math
+from itertools import pairwise
+
 from controller.slots import Instant
 from controller.station.common import BEGINNING, Schedule
 
@@ -20,3 +23,15 @@ def rolling_window(schedule: Schedule, max_periods: int, now: Instant) -> Schedu
     # The last level that fits goes on for as long as the schedule is at least as high.
     end = next((at for at, level in rest if level < amps), rest[-1][0])
     return Schedule.of([*steps[: max_periods - 2], (start, amps), (end, min(amps, resting_a))])
+
+
+def as_run(schedule: Schedule, max_periods: int, now: Instant) -> Schedule:
+    """What its windows will let through. With two periods, each step down comes early."""
+    if max_periods != 2:
+        return schedule
+    resting_a = schedule.steps[-1][1]
+    for (_, before_a), (at, amps) in pairwise(schedule.steps):
+        if resting_a < amps < before_a and at > now:
+            early = Schedule.of([(BEGINNING, math.inf), (at - WINDOW_LEAD_S, amps), (at, math.inf)])
+            schedule = schedule.lower(early)
+    return schedule

@@ -83,7 +83,12 @@ def _prepare(limiters: Limiters, charger: Charger) -> bool:
 
 def _write_profiles(limiters: Limiters, limiter: Limiter, target: Target | None) -> bool:
     now = limiters.site.now
-    wanted = {limiter.default: Schedule.constant(limiter.resting_a)}
+    resting = Schedule.constant(limiter.resting_a)
+    wanted = {
+        limiter.default: rolling_window(
+            resting.upper(limiter.start_offer), limiter.max_periods, now
+        )
+    }
     if target:
         schedule = limiter.runnable(target.schedule).upper(limiter.floor)
         wanted[limiter.schedule_profile] = rolling_window(schedule, limiter.max_periods, now)
@@ -94,7 +99,10 @@ def _write_profiles(limiters: Limiters, limiter: Limiter, target: Target | None)
     trusts_default = not (target and target.is_decided and may_not_have_begun)
     # A transaction's profile overrides any default, also one that we have not cleared.
     trusts_default &= limiter.setup.distrusted_since is None
-    for profile, limit in safe.items():
+    # The offer that started its car stays until the schedule is there, or the car would pause.
+    holds_offer = limiter.default.bound.peak(now) > limiter.config.default_a
+    trusts_default &= not holds_offer
+    for profile, limit in reversed(safe.items()) if holds_offer else safe.items():
         in_force = profile.confirmed or (limiter.default.confirmed if trusts_default else None)
         if not profile.must_be_written and in_force is not None and in_force.since(now) == limit:
             continue

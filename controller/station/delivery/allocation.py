@@ -137,6 +137,8 @@ class Allocation:
         return meter.delivered_kwh + offered_ah * self.kwh_per_amp_hour
 
     def scheduled_kwh(self, schedule: Schedule) -> float:
+        if self.loan is None:  # A loan is renewed before its step down.
+            schedule = self.limiter.as_run(schedule, self.site.now)
         ahead_ah = schedule.amp_hours(self.site.now, self.owed.departure, self.session.car.limit_a)
         return ahead_ah * self.kwh_per_amp_hour
 

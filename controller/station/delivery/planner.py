@@ -160,9 +160,24 @@ class Planner:
         return plan.schedule if plan else IDLE
 
     def trim(self, schedule: Schedule, start: Instant, energy_kwh: float) -> Schedule:
-        return schedule.until_delivered(start, energy_kwh / self._kwh_per_ah)
+        trimmed = schedule.until_delivered(start, energy_kwh / self._kwh_per_ah)
+        if self._limiter.max_periods != 2:
+            return trimmed
+        as_run = self._limiter.as_run(schedule, start)
+        end = as_run.until_delivered(start, energy_kwh / self._kwh_per_ah).steps[-1][0]
+        return schedule.then(end, IDLE) if as_run != schedule else trimmed
 
     def _pour(self, curve: Curve, stay: Stretch, energy_kwh: float) -> Plan | None:
+        """With more, where there is room, if its charger's early steps down would lose some."""
+        plan, start = self._pour_once(curve, stay, energy_kwh), float(stay.edges[0])
+        if plan is None or self._limiter.max_periods != 2:
+            return plan
+        as_run = self._limiter.as_run(plan.schedule, start)
+        lost_kwh = energy_kwh - as_run.amp_hours(start, math.inf) * self._kwh_per_ah
+        more = self._pour_once(curve, stay, energy_kwh + lost_kwh) if lost_kwh > 1e-4 else None
+        return Plan(self.trim(more.schedule, start, energy_kwh), plan.price) if more else plan
+
+    def _pour_once(self, curve: Curve, stay: Stretch, energy_kwh: float) -> Plan | None:
         self._books.agenda.spend(_EFFORT_A_PLAN)
         offer = runnable_offer(
             curve,

@@ -113,6 +113,10 @@ class Delivery:
         books.rebook(allocation.connector)
         books.to_lend[allocation.connector] = None
 
+    def cut(self, allocation: Allocation) -> None:
+        """To what its charger can give. It is then planned anew, by seniority."""
+        cuts.cut(self._books, allocation, self._books.capacity.plan)
+
     def replan(self, allocation: Allocation) -> None:
         """Its schedule cannot stay."""
         replanning.replan(self._books, allocation, self._books.capacity.for_sale, forced=True)

@@ -7,9 +7,9 @@ from controller.station.sessions import Flag, Session
 from ocpp_adapter.events import TransactionReport
 
 
-def end_unreported(rooms: Rooms, session: Session, at: Instant) -> None:
+def end_unreported(rooms: Rooms, session: Session, at: Instant, *, car_left: bool = True) -> None:
     session.flag(Flag.STOP_MISSING)
-    end(rooms, session, at, car_left=True)
+    end(rooms, session, at, car_left)
 
 
 def end(rooms: Rooms, session: Session, at: Instant, car_left: bool) -> None:

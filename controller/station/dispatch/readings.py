@@ -13,8 +13,9 @@ from ocpp_adapter.events import Reading, Status
 def note_status(rooms: Rooms, connector: Connector, status: Status) -> None:
     session = rooms.sessions.at(connector)
     rooms.control.note_status(connector, status)
-    connector.note_status(status, has_session=session is not None)
+    connector.note_status(status, rooms.site.now, has_session=session is not None)
     if session:
+        session.standing.note_status(status, rooms.site.now)
         session.note_presence(status is not Status.AVAILABLE, rooms.site.now)
     if deal := rooms.sales.at(connector):
         audits.note_status(rooms, deal)

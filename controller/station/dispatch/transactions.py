@@ -2,7 +2,7 @@
 
 from controller.slots import Instant
 from controller.station.chargers import LIVE_S, Charger, Connector
-from controller.station.dispatch import audits, endings, readings
+from controller.station.dispatch import audits, endings, readings, reconciling, waiting
 from controller.station.dispatch.rooms import Rooms
 from controller.station.sales import Deal
 from controller.station.sessions import Flag, Session
@@ -16,7 +16,7 @@ def take_report(rooms: Rooms, charger: Charger, report: TransactionReport) -> An
     at = charger.clock.ours(report.time, rooms.site.now)
     is_live = not report.queued and rooms.site.now - at <= LIVE_S
     session = rooms.sessions.find(charger, report, at, is_live, rooms.recorder)
-    if session is None and (report.transaction or report.stage is not Stage.UPDATED):
+    if session is None and rooms.sessions.opens_one(charger, report, is_live):
         session = _open(rooms, charger, report, at)
     if session is None:
         if (connector := charger.connector(report.connector)) and is_live and report.readings:
@@ -47,6 +47,9 @@ def _open(rooms: Rooms, charger: Charger, report: TransactionReport, at: Instant
     rooms.sessions.add(session)
     rooms.sales.open(session)
     rooms.journal.save_session(session)
+    is_nowhere = report.connector is None and len(charger.connectors) > 1
+    if is_nowhere and report.stage is Stage.UPDATED:
+        reconciling.ask_where(rooms, charger)
     return session
 
 
@@ -72,8 +75,15 @@ def _update(
         for reading in session.news_in(report)
     ]
     session.note_signed(report)
+    session.note_report(report, at, now, is_live)
+    if is_live and (report.tag or report.stage is Stage.ENDED):
+        sessions.access.forget_tap(session.charger)
+    if connector and report.charge_over:
+        rooms.agenda.touch(connector)
     rooms.journal.save_soon(session.id)
     if report.stage is Stage.ENDED:
+        if connector and is_live:
+            connector.note_end()
         session.note_stop(report)
         endings.end(rooms, session, at, report.car_left)
     elif connector and is_live:
@@ -98,6 +108,7 @@ def _place(
             endings.end_unreported(rooms, session, running.started_at)
             return False
         endings.end_unreported(rooms, running, at)
+    waiting.stop(rooms, connector)
     rooms.sessions.place(session, connector)
     limiter.begin(session, rooms.site.now, is_adopted=Flag.ADOPTED in session.flags)
     rooms.delivery.place(deal.allocation, limiter)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from controller.station.chargers import POWER_LASTS_S, Connector
-from controller.station.common import EFFORT_A_LOOK, Work, take_first
+from controller.station.common import EFFORT_A_LOOK, IDLE, Work, take_first
 from controller.station.control import Target
-from controller.station.dispatch import audits, endings
+from controller.station.dispatch import audits, endings, events, reconciling, waiting
 from controller.station.dispatch.rooms import Rooms
 
 
@@ -53,6 +53,8 @@ class Turns:
     def _target(self, connector: Connector) -> Target | None:
         if (deal := self.rooms.sales.at(connector)) is None:
             return None
+        if deal.session.standing.charge_over_at is not None:
+            return Target(IDLE, lambda: True, is_decided=True)
         return Target(
             deal.allocation.schedule, lambda: self.rooms.needs_current(deal), deal.ask_at is None
         )
@@ -79,11 +81,14 @@ def review(rooms: Rooms, connector: Connector) -> None:
         connector.forget_power()
     if connector.power_kw:
         rooms.agenda.wake(connector, connector.power_at + POWER_LASTS_S)
+    if connector.charger.limits:
+        events.watch_limits(rooms, connector)
     if (deal := rooms.sales.at(connector)) is None:
+        waiting.review(rooms, connector)
         return
     if (left_at := rooms.sessions.gone_since(deal.session, connector)) is not None:
         endings.end_unreported(rooms, deal.session, left_at)
-    else:
+    elif reconciling.review(rooms, deal):
         audits.review(rooms, deal)
         rooms.sales.review(deal)
         rooms.delivery.review(deal.allocation)

@@ -132,6 +132,7 @@ class Recorder:
             adopted=setup.adopted,
             clear_due=setup.clear_due,
             serial=charger.serial,
+            limits=charger.limits,
             metering_set_up=setup.metering_set_up,
             connectors=tuple(map(self._connector_record, charger.connectors)),
         )
@@ -145,6 +146,9 @@ class Recorder:
 
     def _restore_charger(self, charger: Charger, record: ChargerRecord) -> None:
         charger.restore(record.rate_unit, record.max_periods, record.skew_s, record.serial)
+        for limit in record.limits:
+            charger.note_limit(limit)
+        self.control.follow_limits(charger)
         self.control.restore_setup(
             charger,
             record.guessed_unit,

@@ -13,7 +13,7 @@ from controller.station.delivery import Shortfall
 from controller.station.sales import Quote, Quoted, Refusal, Request
 from controller.station.sessions import CarRecord, Flag, Meter, flag_names
 from controller.tariffs import PriceRow
-from ocpp_adapter.events import RateUnit
+from ocpp_adapter.events import ChargerLimit, RateUnit
 
 
 @dataclass(kw_only=True)
@@ -73,6 +73,7 @@ class ChargerRecord:
     clear_due: bool = False
     metering_set_up: bool = False
     serial: str | None = None
+    limits: tuple[ChargerLimit, ...] = ()
     connectors: tuple[ConnectorRecord, ...] = ()
 
 

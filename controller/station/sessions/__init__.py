@@ -10,8 +10,10 @@ from controller.station.sessions.matching import Archive
 from controller.station.sessions.meter import Doubt, Meter
 from controller.station.sessions.room import Sessions
 from controller.station.sessions.session import Flag, Session, flag_names
+from controller.station.sessions.standing import SETTLED_AFTER_S
 
 __all__ = [
+    "SETTLED_AFTER_S",
     "Archive",
     "Car",
     "CarRecord",

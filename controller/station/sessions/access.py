@@ -22,6 +22,7 @@ class _Grant:
 class Access:
     site: Site
     _grants: dict[Connector, _Grant] = field(default_factory=dict)
+    _tapped_at: dict[Charger, Instant] = field(default_factory=dict)
 
     @property
     def is_open_to_all(self) -> bool:
@@ -42,6 +43,16 @@ class Access:
 
     def grant(self, connector: Connector, tag: str, owner: str | None) -> None:
         self._grants[connector] = _Grant(tag, self.site.now + REMOTE_TAG_LASTS_S, owner)
+
+    def note_tap(self, charger: Charger) -> None:
+        """A tag was admitted, so a transaction should follow."""
+        self._tapped_at[charger] = self.site.now
+
+    def is_tapped(self, charger: Charger) -> bool:
+        return self.site.now < self._tapped_at.get(charger, 0) + REMOTE_TAG_LASTS_S
+
+    def forget_tap(self, charger: Charger) -> None:
+        self._tapped_at.pop(charger, None)
 
     def take_owner(self, connector: Connector, tag: str | None) -> str | None:
         """Who had this tag started here. It is given out once."""

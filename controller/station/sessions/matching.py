@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from controller.slots import Instant
-from controller.station.chargers import LIVE_S
-from controller.station.sessions.session import Session
-from ocpp_adapter.events import Stage, TransactionReport
+from controller.station.chargers import LIVE_S, Charger
+from controller.station.sessions.session import Flag, Session, draws, shows_it_runs
+from ocpp_adapter.events import Stage, Status, TransactionReport
 
 
 class Archive(Protocol):
@@ -42,9 +42,9 @@ class Candidates:
             same_moment = session.ended_at is None and abs(at - session.started_at) <= LIVE_S
             return session if session.start_key is None or same_moment else None
         if report.stage is Stage.UPDATED and session.ended_at is not None:
-            draws = any(reading.current_a or reading.power_kw for reading in report.readings)
-            # It runs after all, and must be limited like any transaction that we did not know.
-            return None if draws and is_live and at > session.ended_at + LIVE_S else session
+            # If it runs after all, it must be served like any transaction that we did not know.
+            is_displaced = any(other.number == session.number for other in self.running)
+            return None if is_live and _runs_again(session, report, at, is_displaced) else session
         return session
 
     def only_fit(self, report: TransactionReport, at: Instant, now: Instant) -> Session | None:
@@ -57,6 +57,30 @@ class Candidates:
             and (closing is None or session.could_close_with(closing, now))
         ]
         return fitting[0] if len(fitting) == 1 else None
+
+
+def is_stale_sample(report: TransactionReport, charger: Charger) -> bool:
+    """It names a transaction on a connector that says there is none, and nothing flows."""
+    connector = charger.connector(report.connector)
+    is_empty = connector is not None and connector.status in (Status.AVAILABLE, Status.FINISHING)
+    return is_empty and report.stage is Stage.UPDATED and not (report.tag or shows_it_runs(report))
+
+
+def _runs_again(
+    session: Session, report: TransactionReport, at: Instant, is_displaced: bool
+) -> bool:
+    assert session.ended_at is not None
+    # A sample of one that a newer start has ended must not end that one in turn.
+    if session.stop_key is not None or is_displaced:
+        return draws(report) and at > session.ended_at + LIVE_S
+    if at <= session.ended_at or report.charge_over:
+        return False
+    if Flag.STOP_MISSING not in session.flags:
+        # Its charge was over, and the transaction stayed open.
+        return bool(report.tag or report.status is Status.CHARGING)
+    connector = session.charger.connector(session.number)
+    is_under_way = connector is not None and connector.status.is_under_way
+    return shows_it_runs(report) or is_under_way
 
 
 def precedes(report: TransactionReport, at: Instant, running: Session) -> bool:

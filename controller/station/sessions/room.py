@@ -76,6 +76,11 @@ class Sessions:
         is_stop = report.stage is Stage.ENDED
         return candidates.only_fit(report, at, self.site.now) if is_stop else None
 
+    def opens_one(self, charger: Charger, report: TransactionReport, is_live: bool) -> bool:
+        """For a report that belongs to no known session."""
+        is_named = report.transaction or report.stage is not Stage.UPDATED
+        return bool(is_named) and not (is_live and matching.is_stale_sample(report, charger))
+
     def displaced_by(self, charger: Charger, report: TransactionReport) -> list[Session]:
         """Those that a new session shows to be over, or leaves no place for."""
         reused = [s for s in self.running(charger) if s.transaction == report.transaction]

@@ -13,9 +13,11 @@ from controller.station.control import GRACE_S
 from controller.station.sessions.car import Car
 from controller.station.sessions.evidence import Evidence
 from controller.station.sessions.meter import Meter
-from ocpp_adapter.events import Reading, Stage, TransactionReport
+from controller.station.sessions.standing import Standing
+from ocpp_adapter.events import Reading, Stage, Status, TransactionReport
 
 _SHORTEST_AVERAGE_S = 60
+_NOISE_A, _NOISE_KW = 1.0, 0.2
 
 
 class Flag(StrEnum):
@@ -28,6 +30,17 @@ class Flag(StrEnum):
     UNAUTHORIZED = auto()
     UNQUOTED_ENERGY = auto()
     OVERDRAW = auto()
+
+
+def shows_it_runs(report: TransactionReport) -> bool:
+    """A mere sample may carry the id of a transaction that is long over."""
+    return report.sequence is not None or report.status is not None or draws(report)
+
+
+def draws(report: TransactionReport) -> bool:
+    return any(
+        (r.current_a or 0) > _NOISE_A or (r.power_kw or 0) > _NOISE_KW for r in report.readings
+    )
 
 
 def flag_names(flags: Iterable[Flag], meter: Meter) -> list[str]:
@@ -56,6 +69,7 @@ class Session:
 
     # Not stored.
     restored: bool = False
+    standing: Standing = field(default_factory=Standing)
     evidence: Evidence = field(default_factory=Evidence)
     empty_since: Instant | None = None
     """Since when its connector has said that no car is there."""
@@ -106,7 +120,21 @@ class Session:
         self.car.stop_drawing(self.meter.delivered_kwh)
         self.observed = None
 
-    def note_boot(self) -> None:
+    def note_report(
+        self, report: TransactionReport, at: Instant, now: Instant, is_live: bool
+    ) -> None:
+        if not is_live:
+            self.standing.note_backlog(now)
+        elif shows_it_runs(report) and at >= (self.standing.doubted_at or 0):
+            self.standing.confirm()
+        if report.charge_over and self.authorized:
+            self.standing.charge_over_at, self.stop_reason = at, report.stop_reason
+        elif report.tag or report.status is Status.CHARGING:
+            self.standing.charge_over_at = None
+
+    def note_boot(self, now: Instant, check_at: Instant) -> None:
+        self.standing.confirm()
+        self.standing.doubt(now, check_at, has_booted=True)
         self.meter.rebooted = True
 
     def assumed_amp_hours(self, limit: Schedule, now: Instant, departure: Instant) -> float:
@@ -176,6 +204,7 @@ class Session:
         self.meter.received_at += seconds
         self.observed = None
         self.evidence.shift(seconds)
+        self.standing.check_at = 0
 
     def _read(
         self, meter: Meter, reading: Reading, now: Instant, cap_kwh: float = math.inf
