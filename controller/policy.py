@@ -8,10 +8,33 @@ import numpy as np
 
 from controller.config.curve_file import CurveFile
 from controller.config.model import Config
-from controller.pricing import PriceCurve, theorem_alpha
-from controller.pricing.curve import Curve, Floats
+from controller.config.pricing import LEAST_PRICE, PricingConfig
+from controller.pricing import Offer, PriceCurve, Window, theorem_alpha
+from controller.pricing.curve import Curve, Floats, price_per_kwh
 from controller.pricing.fitted import FittedCurve, Shape, forecast_kw
 from controller.slots import Instant
+
+# For a site whose curve only chooses slots, and which has not said what drivers would pay.
+_USUAL_ALPHA = 2.0
+
+
+@dataclass(frozen=True)
+class SalesTariff:
+    """A price that does not depend on the load: this share of the energy's cost, plus a sum."""
+
+    cost_share: float
+    per_kwh: float
+
+    @classmethod
+    def of(cls, pricing: PricingConfig) -> "SalesTariff | None":
+        return {
+            "flat": cls(0, pricing.min_value_per_kwh),
+            "cost_plus": cls(1, pricing.margin_per_kwh),
+            "free": cls(0, 0),
+        }.get(pricing.mode)
+
+    def at(self, energy_price: Floats) -> Floats:
+        return np.maximum(self.cost_share * energy_price + self.per_kwh, 0.0)
 
 
 @dataclass(frozen=True)
@@ -19,6 +42,19 @@ class Policy:
     curve: Curve
     posts_prices: bool = True
     """False for a baseline that admits whoever fits."""
+    sales_tariff: SalesTariff | None = None
+    """Sets the prices. The curve then only chooses the slots."""
+
+    def price(self, window: Window, offer: Offer, efficiency: float = 1) -> float:
+        if self.sales_tariff is None:
+            return offer.price
+        return float(self.sales_tariff.at(window.energy_price / efficiency) @ offer.energy_kwh)
+
+    def price_per_kwh(self, energy_price: Floats, load_kw: Floats) -> Floats:
+        """What a little more energy would be sold for."""
+        if self.sales_tariff is None:
+            return price_per_kwh(self.curve, energy_price, load_kw)
+        return self.sales_tariff.at(energy_price) + 0 * load_kw
 
     def expected_kw(self, now: Instant, edges: Floats) -> Floats | None:
         """What is expected in the slots between `edges`, of cars that come after `now`."""
@@ -43,9 +79,10 @@ class TunedPolicy(Policy):
 
 def own_theorem_alpha(config: Config) -> float:
     pricing = config.pricing
+    lowest, highest = pricing.value_range
     return theorem_alpha(
-        min_value_per_kwh=pricing.min_value_per_kwh,
-        max_value_per_kwh=pricing.max_value_per_kwh,
+        min_value_per_kwh=lowest,
+        max_value_per_kwh=highest,
         min_stay_hours=pricing.min_stay_hours,
         max_stay_hours=pricing.max_stay_hours,
         max_energy_price=max(config.tariff.prices),
@@ -53,21 +90,27 @@ def own_theorem_alpha(config: Config) -> float:
 
 
 def paper_curve(config: Config) -> PriceCurve:
-    alpha = config.pricing.alpha
+    pricing, alpha = config.pricing, config.pricing.alpha
+    if alpha == "theorem":
+        has_values = pricing.max_value_per_kwh and pricing.min_value_per_kwh >= LEAST_PRICE
+        alpha = own_theorem_alpha(config) if has_values else _USUAL_ALPHA
     return PriceCurve(
-        capacity_kw=config.site.capacity_kw,
-        min_value_per_kwh=config.pricing.min_value_per_kwh,
-        alpha=own_theorem_alpha(config) if alpha == "theorem" else alpha,
+        capacity_kw=config.site.capacity_kw, min_value_per_kwh=_curve_base(config), alpha=alpha
     )
+
+
+def paper_policy(config: Config) -> Policy:
+    return Policy(paper_curve(config), sales_tariff=SalesTariff.of(config.pricing))
 
 
 def tuned_policy(config: Config, fit: CurveFile) -> TunedPolicy:
     return TunedPolicy(
         curve=FittedCurve(
             capacity_kw=config.site.capacity_kw,
-            min_value_per_kwh=config.pricing.min_value_per_kwh,
+            min_value_per_kwh=_curve_base(config),
             shape=Shape(**fit.shape.model_dump()),
         ),
+        sales_tariff=SalesTariff.of(config.pricing),
         zone=config.site.zone,
         weekday_kw=np.array(fit.weekday_kw),
         weekend_kw=np.array(fit.weekend_kw),
@@ -76,4 +119,10 @@ def tuned_policy(config: Config, fit: CurveFile) -> TunedPolicy:
 
 def site_policy(config: Config) -> Policy:
     fit = config.pricing.curve
-    return tuned_policy(config, fit) if fit else Policy(paper_curve(config))
+    return tuned_policy(config, fit) if fit else paper_policy(config)
+
+
+def _curve_base(config: Config) -> float:
+    """Where the price is the cost or nothing, a base near 0 makes cheap hours count the most."""
+    sells_above_cost = config.pricing.mode in ("congestion", "flat")
+    return config.pricing.min_value_per_kwh if sells_above_cost else LEAST_PRICE

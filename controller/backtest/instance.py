@@ -156,7 +156,7 @@ def _car(session: LoggedSession, grid: SlotGrid, origin: int, longest: int, rate
 def values_per_kwh(
     stay_hours: Floats, pricing: PricingConfig, model: ValueModel, rng: np.random.Generator
 ) -> Floats:
-    low, high = pricing.min_value_per_kwh, pricing.max_value_per_kwh
+    low, high = pricing.value_range
     if model is ValueModel.SKEWED:
         return low * (high / low) ** (rng.random(len(stay_hours)) ** 2)
     span_hours = (pricing.max_stay_hours - pricing.min_stay_hours) or math.inf

@@ -91,7 +91,7 @@ def busiest_day(series: Series) -> tuple[str, str]:
     load.axhline(site.capacity_kw, color="black", linewidth=0.8, label="capacity")
     load.set(ylabel="load, kW", ylim=(0, None))
     price.step(times, day.energy_price[:count], where="post", color="grey", label="energy price")
-    lowest, highest = min(0, day.energy_price.min()), trial.config.pricing.max_value_per_kwh
+    lowest, highest = min(0, day.energy_price.min()), trial.config.pricing.value_range[1]
     price.set(ylabel=f"quotes up to U, {site.currency} a kWh", ylim=(lowest, 1.05 * highest))
     price.xaxis.set_major_formatter(matplotlib.dates.DateFormatter("%H:%M", tz=site.zone))  # type: ignore[no-untyped-call]
     price.legend(frameon=False, loc="upper right")

@@ -1,5 +1,6 @@
 """One day through the station itself: current steps, and drivers who misjudge their needs."""
 
+import heapq
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -16,6 +17,9 @@ from controller.station.views import SessionView
 from ocpp_adapter import commands, events
 
 READING_EVERY_S = 300
+# A real charger reports twice a minute. That is too slow to replay, and matters only when others
+# wait for the share of a car that has just filled.
+_READINGS_ONCE_FULL_S = (30, 90)
 _ANY_PRICE = 1e6
 
 
@@ -33,7 +37,7 @@ def loosened(day: Day, config: Config) -> Day:
     return replace(day, cars=[outer(car) for car in day.cars])
 
 
-@dataclass
+@dataclass(eq=False)
 class _Bay:
     """A charger that obeys at once, and a car that is full once it has what the log recorded."""
 
@@ -43,6 +47,20 @@ class _Bay:
     session: SessionView | None = None
     limit: Schedule = IDLE
     received_kwh: float = 0.0
+    writes: int = 0
+    runs: int = 0
+    drew_until: float = 0.0
+
+    @property
+    def is_full(self) -> bool:
+        return self.received_kwh >= self.car.energy_kwh - 1e-6
+
+    def full_at(self, now: float) -> float:
+        """If its limit stays as it is."""
+        amp_hours = (self.car.energy_kwh - self.received_kwh) / self.kw_per_a
+        if self.is_full or self.limit.amp_hours(now, now + READING_EVERY_S) < amp_hours:
+            return math.inf
+        return self.limit.until_delivered(now, amp_hours).steps[-1][0]
 
     def draw(self, start: float, end: float) -> list[tuple[float, float, float]]:
         drawn = []
@@ -53,6 +71,7 @@ class _Bay:
             )
             if seconds > 1e-6:
                 self.received_kwh += power_kw * seconds / 3600
+                self.runs, self.drew_until = self.runs + (begins > self.drew_until + 1), ends
                 drawn.append((begins, begins + seconds, power_kw))
         return drawn
 
@@ -67,6 +86,7 @@ def run_station(
 class _Run:
     def __init__(self, day: Day, config: Config, policy: Policy, silent: bool) -> None:
         self._day, self._policy, self._silent = day, policy, silent
+        self._has_standby = config.standby is not None
         self._bays: dict[str, _Bay] = {}
         minimum_a = next((c.min_current_a for c in config.chargers), 6)
         entries = []
@@ -103,18 +123,39 @@ class _Run:
         }
         readings = range(int(self._day.start), max(leaves.values()), READING_EVERY_S)
         present: list[_Bay] = []
-        for now in sorted({*arrivals, *leaves.values(), *readings}):
+        times = sorted({*arrivals, *leaves.values(), *readings})
+        extra: dict[int, list[_Bay]] = {}
+        while times:
+            now = heapq.heappop(times)
             self._drawn += [part for bay in present for part in bay.draw(self._now, now)]
-            self._now = now
+            self._now, due = now, extra.pop(now, [])
+            if self._has_standby and self._station.next_share_out <= now:
+                self._station.tick(now)
+                self._carry_out()
             for bay in present:
                 if leaves[bay.name] <= now:
                     self._report(bay, events.Stage.ENDED)
-                elif now in readings and bay.session and bay.session.promise:
+                elif bay in due or (now in readings and self._may_draw(bay)):
                     self._report(bay, events.Stage.UPDATED)
             present = [bay for bay in present if leaves[bay.name] > now] + arrivals.get(now, [])
             for bay in arrivals.get(now, []):
                 self._arrive(bay)
+            if not (self._has_standby and present):
+                continue
+            if (share_at := int(self._station.next_share_out)) < times[0]:
+                heapq.heappush(times, share_at)
+            for bay in present:
+                if (full_at := bay.full_at(now)) <= times[0]:
+                    for at in (math.ceil(full_at) + after_s for after_s in _READINGS_ONCE_FULL_S):
+                        if at not in times:
+                            heapq.heappush(times, at)
+                        extra.setdefault(at, []).append(bay)
         return self._outcome(trace)
+
+    def _may_draw(self, bay: _Bay) -> bool:
+        if self._has_standby:
+            return bay.drew_until > self._now - READING_EVERY_S or bay.limit.at(self._now) > 0
+        return bool(bay.session and bay.session.promise)
 
     def _arrive(self, bay: _Bay) -> None:
         logged, station = bay.car.session, self._station
@@ -127,6 +168,7 @@ class _Run:
             energy_kwh=logged.stated_energy_kwh or logged.energy_kwh,
             departure=math.ceil(departure.timestamp()),
             max_price_per_kwh=value_per_kwh if self._policy.posts_prices else _ANY_PRICE,
+            then_standby=self._has_standby,
         )
         if not self._silent:
             station.request(self._now, station.connector(bay.name, 1), request)
@@ -134,11 +176,10 @@ class _Run:
         bay.session = station.connector(bay.name, 1).session
 
     def _report(self, bay: _Bay, stage: events.Stage) -> None:
-        is_full = bay.received_kwh >= bay.car.energy_kwh - 1e-6
         reading = events.Reading(
             self._now,
             bay.received_kwh,
-            current_a=0.0 if is_full else bay.limit.at(self._now),
+            current_a=0.0 if bay.is_full else bay.limit.at(self._now),
             opens=stage is events.Stage.STARTED,
             closes=stage is events.Stage.ENDED,
         )
@@ -155,8 +196,11 @@ class _Run:
         self._tell(bay, report)
 
     def _tell(self, bay: _Bay, event: events.Event) -> None:
+        self._station.handle(self._now, bay.name, event)
+        self._carry_out()
+
+    def _carry_out(self) -> None:
         station = self._station
-        station.handle(self._now, bay.name, event)
         while True:
             if station.must_save or station.has_work:
                 station.unsaved()
@@ -166,7 +210,9 @@ class _Run:
                 return
             for order in orders:
                 if isinstance(order.command, commands.SetProfile):
-                    self._bays[order.charger].limit = Schedule.of(order.command.steps)
+                    written = self._bays[order.charger]
+                    written.limit = Schedule.of(order.command.steps)
+                    written.writes += order.command.transaction is not None
                 station.completed(self._now, order, commands.Outcome.ACCEPTED)
             station.tick(self._now)
 
@@ -177,6 +223,9 @@ class _Run:
             session, car = bay.session, bay.car
             assert session is not None
             outcome.revenue += float(session.billed or 0) * self._policy.posts_prices
+            outcome.pauses += max(bay.runs - 1, 0)
+            outcome.profile_writes += bay.writes
+            outcome.standby_kwh += session.record.standby_kwh
             if promise := session.promise:
                 outcome.accepted += 1
                 stayed = car.session.departure.timestamp() >= promise.request.departure - 1

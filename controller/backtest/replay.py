@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.backtest.instance import Day
 from controller.config.model import Config
-from controller.policy import Policy, paper_curve, tuned_policy
+from controller.policy import Policy, paper_policy, tuned_policy
 from controller.pricing import PriceCurve, Window, opa_offer
 from controller.pricing.baselines import EmptiestFirst, LinearCurve
 from controller.pricing.curve import Floats
@@ -34,13 +34,16 @@ class Outcome:
     promises_broken: int = 0
     filled: int = 0
     got_nothing: int = 0
+    standby_kwh: float = 0.0
+    pauses: int = 0
+    profile_writes: int = 0
     peak_kw: float = 0.0
     decisions: list[Decision] = field(default_factory=list)
 
 
 def named_policy(name: str, config: Config) -> Policy:
     capacity_kw, pricing = config.site.capacity_kw, config.pricing
-    linear = {"capacity_kw": capacity_kw, "max_value_per_kwh": pricing.max_value_per_kwh}
+    linear = {"capacity_kw": capacity_kw, "max_value_per_kwh": pricing.value_range[1]}
     match name:
         case "uboa":
             return Policy(EmptiestFirst(**linear), posts_prices=False)
@@ -54,7 +57,7 @@ def named_policy(name: str, config: Config) -> Policy:
             return Policy(LinearCurve(**linear))
         case "tuned" if pricing.curve:
             return tuned_policy(config, pricing.curve)
-    return Policy(paper_curve(config))
+    return paper_policy(config)
 
 
 def replay(day: Day, policy: Policy, *, trace: bool = False) -> Outcome:

@@ -15,6 +15,8 @@ _SUMMED = (
     *("welfare", "revenue", "energy_cost", "delivered_kwh"),
     *("accepted", "promises_broken", "filled", "got_nothing"),
 )
+# Only the station has these.
+_OF_THE_STATION = ("standby_kwh", "pauses", "profile_writes")
 
 
 def totals(results: Sequence[Result]) -> Json:
@@ -22,7 +24,8 @@ def totals(results: Sequence[Result]) -> Json:
     policies = {}
     for name in results[0].outcomes:
         outcomes = [result.outcomes[name] for result in results]
-        policies[name] = {key: round(sum(getattr(o, key) for o in outcomes), 6) for key in _SUMMED}
+        keys = _SUMMED + _OF_THE_STATION * any(outcome.profile_writes for outcome in outcomes)
+        policies[name] = {key: round(sum(getattr(o, key) for o in outcomes), 6) for key in keys}
         policies[name]["peak_kw"] = round(max(outcome.peak_kw for outcome in outcomes), 6)
         policies[name]["ratio"] = _finite(total_ratio(results, name))
     return {

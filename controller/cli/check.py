@@ -24,6 +24,7 @@ def check(path: ConfigFile, as_json: AsJson = False) -> None:
 def _describe(found: "Assessment") -> list[str]:
     fitted = "by the fitted curve, before its forecast of later cars"
     which = f"with alpha = {found.alpha:.2f}" if found.alpha else fitted
+    which = which if found.mode == "congestion" else f'with mode = "{found.mode}"'
     lines = [
         f"Site {found.site}: {found.capacity_kw:g} kW for {found.connectors} connectors "
         f"rated {found.rated_kw:g} kW in all.",
@@ -35,7 +36,7 @@ def _describe(found: "Assessment") -> list[str]:
         cells = "".join(f"{price:20.3f}" for price in prices)
         lines.append(f"  {share:4.0%} {share * found.capacity_kw:7.1f}{cells}")
     lines.append("")
-    for price, passes_at in zip(found.energy_prices, found.passes_u_at, strict=True):
+    for price, passes_at in zip(found.energy_prices, found.passes_u_at, strict=False):
         where = "never passes U: it is under it at 100% of capacity"
         if passes_at is not None:
             where = f"passes U at {passes_at:.0%} of capacity"

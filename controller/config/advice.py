@@ -1,5 +1,6 @@
 """What is valid in a configuration but probably not what its operator wants."""
 
+import math
 from collections import defaultdict
 
 from controller.config.circuit import upstream
@@ -18,15 +19,7 @@ def warnings(config: Config) -> list[str]:
         found.append(
             'No tag can start a session. List [[drivers]], or set unknown_tags = "accept".'
         )
-    standing = config.defaults.max_price_per_kwh
-    if config.mqtt is None and config.web is None and standing is None:
-        found.append(
-            "With no [web], no [mqtt] and no defaults.max_price_per_kwh, nobody can answer a quote."
-        )
-    if standing is not None and standing < config.pricing.min_value_per_kwh:
-        found.append(
-            "defaults.max_price_per_kwh is under the lowest price, so it declines them all."
-        )
+    found += _about_cards(config)
     fit, lowest = config.pricing.curve, config.pricing.min_value_per_kwh
     if fit and (fit.capacity_kw, fit.min_value_per_kwh) != (site.capacity_kw, lowest):
         found.append(
@@ -37,6 +30,88 @@ def warnings(config: Config) -> list[str]:
         found.append("The operator's page and /metrics are closed. Set web.operator_password.")
     if warning := placeholder_warning(config):
         found.append(warning)
+    return found
+
+
+def below_cost(config: Config, energy_prices: list[float]) -> list[str]:
+    """A quote on the curve is never under its cost, and a free site means to be."""
+    pricing, standby, found = config.pricing, config.standby, []
+    if pricing.mode == "flat" and max(energy_prices) > pricing.min_value_per_kwh:
+        found.append(
+            f"Energy costs up to {max(energy_prices):g} a kWh, more than the flat price of "
+            f"{pricing.min_value_per_kwh:g}. Those hours are sold at a loss."
+        )
+    price_per_kwh = _standby_price(config)
+    if standby is None or price_per_kwh is None or (pricing.mode == "free" and not price_per_kwh):
+        return found
+    pause = math.inf if standby.pause_above_per_kwh is None else standby.pause_above_per_kwh
+    dearest = max((price for price in energy_prices if price <= pause), default=-math.inf)
+    if dearest > price_per_kwh:
+        found.append(
+            f"Standby sells at {price_per_kwh:g} a kWh, below cost while energy costs up to "
+            f"{dearest:g}. Raise standby.price_per_kwh, or set standby.pause_above_per_kwh."
+        )
+    if pause < min(energy_prices):
+        found.append(
+            "Energy always costs more than standby.pause_above_per_kwh, so there is no standby, "
+            "and a card alone may get no energy. Raise it."
+        )
+    return found
+
+
+def _standby_price(config: Config) -> float | None:
+    """None where it follows the energy's cost."""
+    if config.standby and config.standby.price_per_kwh is not None:
+        return config.standby.price_per_kwh
+    return {"free": 0.0, "cost_plus": None}.get(
+        config.pricing.mode, config.pricing.min_value_per_kwh
+    )
+
+
+def _about_cards(config: Config) -> list[str]:
+    """Set-ups in which a driver who only taps a card gets nothing."""
+    pricing, standby = config.pricing, config.standby
+    found: list[str] = []
+    if pricing.mode == "free" and not (standby and standby.price_per_kwh):
+        return found
+    lowest = pricing.min_value_per_kwh if pricing.mode in ("congestion", "flat") else 0.0
+    standing = config.defaults.max_price_per_kwh
+    if config.mqtt is None and config.web is None and standing is None:
+        found.append(
+            "With no [web], no [mqtt] and no defaults.max_price_per_kwh, nobody can answer a quote."
+        )
+    if standing is not None and standing < lowest:
+        found.append(
+            "defaults.max_price_per_kwh is under the lowest price, so it declines them all."
+        )
+
+    def gets_energy(highest: float | None) -> bool:
+        if pricing.mode == "free" or (highest is not None and highest >= lowest):
+            return True
+        is_cheap_enough = highest is None or highest >= (_standby_price(config) or 0)
+        return bool(standby and standby.automatic and is_cheap_enough)
+
+    limits = [
+        standing if d.max_price_per_kwh is None else d.max_price_per_kwh for d in config.drivers
+    ]
+    limits += [standing] * (config.ocpp.unknown_tags == "accept")
+    if not all(map(gets_energy, limits)):
+        cure = "Add [standby]" if standby is None else "Set standby.automatic = true"
+        cure = "Lower standby.price_per_kwh" if standby and standby.automatic else cure
+        found.append(
+            f"A driver who only taps a card gets no energy. {cure}, or set a max_price_per_kwh of "
+            f"{lowest:g} or more under [defaults] or for their tag."
+        )
+    takes_one_period = (
+        c.id
+        for c in config.chargers
+        if (c.max_periods == 1 or c.profile_kind == "relative") and not c.reserved_a
+    )
+    if standby and (names := list(takes_one_period)):
+        found.append(
+            f"{_some(names)}: a charger that takes one limit at a time gets no standby, so a card "
+            "alone may get no energy there. Give it a fallback_current_a."
+        )
     return found
 
 
@@ -62,7 +137,7 @@ def _about_circuits(config: Config) -> list[str]:
             unwired.append(charger.id)
     if unwired:
         found.append(
-            f"{', '.join(unwired[:5])}{' and more' * (len(unwired) > 5)}: with no wiring, each is "
+            f"{_some(unwired)}: with no wiring, each is "
             "booked on all three phases. Set wiring to sell more."
         )
     too_much = [
@@ -120,3 +195,7 @@ def _about_the_feed(config: Config) -> list[str]:
     if feed and feed.source in ("tibber", "octopus") and tariff.factor != 1:
         return [f"The prices of {feed.source} include VAT already. Check tariff.factor."]
     return []
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + " and more" * (len(names) > 5)

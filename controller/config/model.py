@@ -13,8 +13,10 @@ from controller.config.alerts import AlertsConfig
 from controller.config.building import BuildingConfig
 from controller.config.charger import ChargerConfig
 from controller.config.circuit import CircuitConfig, upstream
-from controller.config.curve_file import CurveFile
 from controller.config.mqtt import MqttConfig as MqttConfig
+from controller.config.pricing import Hours, StandbyConfig
+from controller.config.pricing import PriceLimit as PriceLimit
+from controller.config.pricing import PricingConfig as PricingConfig
 from controller.config.seller import EarlierVat, Percent, SellerConfig
 from controller.config.tariff import TariffConfig
 from controller.config.values import (
@@ -27,18 +29,14 @@ from controller.config.values import (
     Name,
     Number,
     Port,
-    Positive,
     Section,
     ZoneName,
 )
 from controller.config.web import WebConfig
 
 MAX_SLOTS_A_STAY = 2016
-MAX_ALPHA = 50
 
-Hours = Annotated[Number, Field(gt=0, le=168)]
 EnergyKwh = Annotated[Number, Field(ge=0.001, le=10_000)]
-PriceLimit = Annotated[Number, Field(ge=0, le=1e6)]
 
 
 class SiteConfig(Section):
@@ -64,36 +62,6 @@ class SiteConfig(Section):
         if minutes < 1 or 60 % minutes:
             raise ValueError("should divide 60, as 5, 15 and 30 do")
         return minutes
-
-
-class PricingConfig(Section):
-    min_value_per_kwh: Annotated[Number, Field(ge=1e-4, le=1e6)]
-    max_value_per_kwh: Positive
-    min_stay_hours: Hours = 1
-    max_stay_hours: Hours = 12
-    alpha: float | Literal["theorem"] = "theorem"
-    curve: CurveFile | None = Field(None, alias="curve_file", repr=False)
-    """The loader puts the file's contents in place of its path."""
-    quote_ttl_s: Annotated[Count, Field(ge=1, le=3600)] = 300
-    max_pauses: Annotated[Count, Field(ge=0, le=100)] = 3
-    opening_charge_s: Annotated[Count, Field(ge=0, le=900)] = 0
-    hold_schedules: bool = False
-
-    @field_validator("alpha", mode="before")
-    @classmethod
-    def _alpha_in_range(cls, alpha: object) -> object:
-        is_number = isinstance(alpha, int | float) and not isinstance(alpha, bool)
-        if alpha == "theorem" or (is_number and 1 <= float(str(alpha)) <= MAX_ALPHA):
-            return alpha
-        raise ValueError(f'should be "theorem", or a number from 1 to {MAX_ALPHA} without quotes')
-
-    @model_validator(mode="after")
-    def _ranges_ascend(self) -> Self:
-        if self.min_value_per_kwh > self.max_value_per_kwh:
-            raise ValueError("min_value_per_kwh is above max_value_per_kwh. Lower it")
-        if self.min_stay_hours > self.max_stay_hours:
-            raise ValueError("min_stay_hours is above max_stay_hours. Lower it")
-        return self
 
 
 class DefaultsConfig(Section):
@@ -142,6 +110,7 @@ class Config(Section):
     site: SiteConfig
     pricing: PricingConfig
     tariff: TariffConfig
+    standby: StandbyConfig | None = None
     defaults: DefaultsConfig = DefaultsConfig()
     drivers: tuple[DriverConfig, ...] = ()
     ocpp: OcppConfig = OcppConfig()

@@ -7,11 +7,15 @@ from typing import get_args
 
 from pydantic import BaseModel, SecretStr
 
+from controller.config.web import WebConfig
+
 _STAND_INS = r"[\W_]+|x+|<.*>|(your|my)?[-_ ]?(password|secret|token)([-_ ]?here)?|todo|admin"
 _CHANGE_ME = r"(change|replace)[-_ ]?(me|this|it)"
 _OF_A_CHARGER = re.compile(f"{_STAND_INS}|{_CHANGE_ME}", re.IGNORECASE)
 # The example sites' chargers have "change-me-..." passwords, so that they run as they are.
 _OF_ANY_OTHER = re.compile(f"{_STAND_INS}|{_CHANGE_ME}.*", re.IGNORECASE)
+# Their operators' passwords will do while nobody but the gateway itself can reach the page.
+_EXAMPLE = "example-only"
 
 
 def is_placeholder(secret: str) -> bool:
@@ -29,6 +33,7 @@ def placeholder_warning(section: BaseModel) -> str | None:
 
 def placeholder_keys(section: BaseModel, prefix: str = "") -> Iterator[str]:
     """Each secret that is a placeholder, by its key, as in `chargers[2].password`."""
+    is_unreachable = isinstance(section, WebConfig) and section.is_local_only
     pattern = _OF_A_CHARGER if prefix.startswith("chargers[") else _OF_ANY_OTHER
     for name in _keys_with_secrets(type(section)):
         value = getattr(section, name)
@@ -37,7 +42,8 @@ def placeholder_keys(section: BaseModel, prefix: str = "") -> Iterator[str]:
             key = f"{prefix}{name}[{number}]" if is_list else f"{prefix}{name}"
             if isinstance(entry, SecretStr):
                 text = entry.get_secret_value()
-                if pattern.fullmatch(text.strip() or text):
+                is_an_example = text.startswith(_EXAMPLE) and not is_unreachable
+                if is_an_example or pattern.fullmatch(text.strip() or text):
                     yield key
             elif isinstance(entry, BaseModel):
                 yield from placeholder_keys(entry, f"{key}.")

@@ -31,6 +31,11 @@ class WebConfig(Section):
         return (self.operator_password and self.operator_password.get_secret_value()) or None
 
     @property
+    def is_local_only(self) -> bool:
+        is_loopback = self.host in ("127.0.0.1", "::1", "localhost")
+        return is_loopback and not (self.public_url or self.behind_proxy)
+
+    @property
     def base_url(self) -> str:
         """Where drivers' phones reach it, with no slash at the end."""
         is_wildcard = self.host in _LOOPBACK_OF_WILDCARD

@@ -83,7 +83,14 @@ def print_summary(console: Console, progress: Progress) -> None:
         f"{outcomes['refused']} did not fit",
     )
     table.add_row("Promised", f"{summary['promised_kwh']:.1f} kWh for {sold:.2f} {site.currency}")
+    if progress.scenario.config.standby:
+        others = len(visits) - outcomes["accepted"]
+        table.add_row("On standby", f"{summary['standby_kwh']:.1f} kWh to the other {others}")
     table.add_row("Delivered", f"{summary['delivered_kwh']:.1f} kWh")
+    table.add_row(
+        "A load balancer",
+        f"{summary['balancer_kwh']:.1f} kWh at {site.capacity_kw:g} kW all day",
+    )
     table.add_row("Promises broken", str(summary["promises_broken"]))
     table.add_row("Peak", f"{summary['peak_kw']:.1f} of {site.capacity_kw:g} kW")
     console.print()
@@ -122,7 +129,7 @@ class _Lines:
         for stay in progress.decided[self._told :]:
             price = _price(stay) and f" for {_price(stay)}"
             lines.append(
-                f"{now}  {stay.charger}  {_asks(progress, stay)}{price}: {stay.visit.outcome}"
+                f"{now}  {stay.charger}  {_asks(progress, stay)}{price}: {_answer(progress, stay)}"
             )
         if now[:2] != self._hour:
             capacity_kw = progress.scenario.config.site.capacity_kw
@@ -198,11 +205,17 @@ def _cars(progress: Progress, rows: int) -> Table:
             _asks(progress, stay),
             _price(stay),
             f"{visit.price / visit.energy_kwh:.2f}" if visit.price else "",
-            Text(visit.outcome, _STYLES.get(visit.outcome, "")),
-            bar if visit.outcome == "accepted" else "",
+            Text(_answer(progress, stay), _STYLES.get(visit.outcome, "")),
+            bar if visit.outcome == "accepted" or progress.scenario.config.standby else "",
             style="dim" if visit.departure <= now else "",
         )
     return table
+
+
+def _answer(progress: Progress, stay: Stay) -> str:
+    outcome, standby = stay.visit.outcome, progress.scenario.config.standby
+    takes_standby = standby and standby.automatic and outcome != "accepted"
+    return f"{outcome}, on standby" if takes_standby else outcome
 
 
 def _asks(progress: Progress, stay: Stay) -> str:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from controller.backtest import share
 from controller.demo.building import has_building
 from controller.demo.scenario import Scenario, Stay
 from controller.slots import Instant
@@ -46,11 +47,15 @@ class Progress:
     def summary(self) -> Json:
         visits = [stay.visit for stay in self.scenario.stays]
         accepted = [visit for visit in visits if visit.outcome == "accepted"]
+        has_standby = self.scenario.config.standby is not None
+        on_standby = [visit for visit in visits if has_standby and visit.outcome != "accepted"]
         summary: Json = {
             "sessions": len(visits),
             "accepted": len(accepted),
             "promised_kwh": round(sum(visit.energy_kwh for visit in accepted), 3),
             "delivered_kwh": round(sum(visit.car.received_kwh for visit in visits), 3),
+            "standby_kwh": round(sum(visit.car.received_kwh for visit in on_standby), 3),
+            "balancer_kwh": round(self._balancer_kwh(), 3),
             "promises_broken": sum(
                 visit.car.received_kwh < visit.energy_kwh - KEPT_WITHIN_KWH for visit in accepted
             ),
@@ -60,6 +65,28 @@ class Progress:
         if limits := self.limits():
             summary["limits"] = [_peaks(kind, meter) for kind, meter in limits]
         return summary
+
+    def _balancer_kwh(self) -> float:
+        """What equal shares would give the same cars, with no limit but the site's kW."""
+        config, specs = self.scenario.config, {spec.id: spec for spec in self.scenario.chargers}
+        entries, stays = {entry.id: entry for entry in config.chargers}, []
+        for stay in self.scenario.stays:
+            visit, spec, entry = stay.visit, specs[stay.charger], entries[stay.charger]
+            phases = spec.phases if spec.is_dc else min(spec.phases, visit.car.phases)
+            kw_per_a = phases * config.site.voltage / 1000
+            car_a = visit.car.max_dc_kw / kw_per_a if spec.is_dc else visit.car.max_current_a
+            most_a = min(entry.max_current_a, car_a)
+            stays.append(
+                share.Stay(
+                    arrival=visit.arrival,
+                    departure=visit.departure,
+                    energy_kwh=visit.energy_kwh,
+                    kw_per_a=kw_per_a,
+                    max_current_a=most_a,
+                    min_current_a=min(entry.levels_a[0], most_a),
+                )
+            )
+        return sum(map(share.drawn_kwh, share.equal_shares(stays, config.site.capacity_kw)))
 
 
 def _peaks(kind: str, meter: Meter) -> Json:

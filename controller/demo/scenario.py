@@ -23,6 +23,7 @@ _LEAD_IN_S = 300
 WORKPLACE = {
     "site": {"id": "demo", "timezone": "Europe/Berlin", "currency": "EUR", "capacity_kw": 40},
     "pricing": {"min_value_per_kwh": 0.30, "max_value_per_kwh": 1.20, "alpha": 2.0},
+    "standby": {},
     "tariff": {
         "price_per_kwh": 0.10,
         "periods": [{"from": "16:00", "to": "21:00", "price_per_kwh": 0.24}],
@@ -117,8 +118,14 @@ def in_zone_of(config: Config, moment: datetime) -> Config:
     return config.model_copy(update={"site": type(config.site).model_validate(site)})
 
 
+def value_range(config: Config) -> tuple[float, float]:
+    """What a kWh is worth to invented drivers, also at a site that has not said."""
+    dearest = max(0.01, *config.tariff.prices) + config.pricing.margin_per_kwh
+    lowest = config.pricing.min_value_per_kwh or dearest
+    return lowest, max(config.pricing.max_value_per_kwh or 4 * lowest, lowest)
+
+
 def value_per_kwh(rng: random.Random, config: Config, stay_hours: float) -> float:
-    stream = np.random.default_rng(rng.getrandbits(32))
-    return float(
-        values_per_kwh(np.array([stay_hours]), config.pricing, ValueModel.WINDOW, stream)[0]
-    )
+    stream, (lowest, highest) = np.random.default_rng(rng.getrandbits(32)), value_range(config)
+    pricing = config.changed("pricing", min_value_per_kwh=lowest, max_value_per_kwh=highest).pricing
+    return float(values_per_kwh(np.array([stay_hours]), pricing, ValueModel.WINDOW, stream)[0])

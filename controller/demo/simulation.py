@@ -13,6 +13,7 @@ from websockets.uri import parse_uri
 from controller.config.model import Config, MqttConfig
 from controller.daemon.service import stop_on_signals
 from controller.demo.installation import charger_spec, world_of
+from controller.demo.scenario import value_range
 from controller.errors import ChargequoteError, InputError
 from controller.mqtt.client import cancel_all, client_tls, new_client
 from hardware_sim.drivers import Drivers
@@ -112,7 +113,7 @@ class Simulation:
         if config is None:
             return traffic
         # The lowest values are left out, or too few would accept for the site to fill.
-        low, high = config.pricing.min_value_per_kwh, config.pricing.max_value_per_kwh
+        low, high = value_range(config)
         return replace(traffic, value_per_kwh=(low + (high - low) / 4, high))
 
     def _drivers(self) -> Drivers | None:

@@ -73,13 +73,17 @@ def carry_out(controls: Controls, topic: CommandTopic, fields: Json) -> Json | A
             answer = payloads.validate(payloads.AnswerPayload, fields)
             station.answer(now, connector, answer.quote_id, answer.accept)
             return _committed(controls, connector)
+        case "standby":
+            on = payloads.validate(payloads.StandbyPayload, fields).on
+            station.set_standby(now, connector, on)
+            return _committed(controls, connector)
         case "start":
             tag = payloads.validate(payloads.StartPayload, fields).tag
             return _relayed(controls, station.remote_start(now, connector, tag))
         case "stop":
             payloads.validate(payloads.Payload, fields)
             return _relayed(controls, station.remote_stop(connector))
-    raise CommandError("unknown command; a connector takes request, answer, start and stop")
+    raise CommandError("unknown command; a connector takes request, answer, standby, start, stop")
 
 
 def set_limit(controls: Controls, fields: Json) -> Json:

@@ -59,6 +59,7 @@ class Need(Payload):
 
 class RequestPayload(Need):
     max_price_per_kwh: PriceLimit | None = None
+    then_standby: Annotated[bool, Field(strict=True)] = False
 
     def as_request(self) -> Request:
         return Request(**self.model_dump())
@@ -74,6 +75,10 @@ class PreviewPayload(Need):
 class AnswerPayload(Payload):
     quote_id: str
     accept: Annotated[bool, Field(strict=True)]
+
+
+class StandbyPayload(Payload):
+    on: Annotated[bool, Field(strict=True)]
 
 
 class StartPayload(Payload):

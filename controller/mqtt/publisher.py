@@ -202,4 +202,5 @@ def _outline(site: SiteView, connector: ConnectorView) -> object:
         connector.status,
         connector.limit_a,
         session and (session.id, session.state, session.schedule, session.schedule.at(site.now)),
+        session and site.config.standby and (session.waiting, session.standby is None),
     )

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from controller.money import round_to_nearest
 from controller.slots import Instant, iso
+from controller.station.records import Quote, SessionRecord, promised_rate
 from controller.store.drivers import Drivers
 from controller.store.store import stored_sessions
 
@@ -18,7 +19,7 @@ Row = dict[str, Any]
 COLUMNS = (
     *("id", "charger", "connector", "state", "energy_kwh", "price", "delivered_kwh", "billed"),
     *("currency", "arrival", "departure", "promised_by", "shortfall_kwh", "shortfall_cause"),
-    *("flags", "driver", "energy_cost"),
+    *("flags", "driver", "energy_cost", "price_per_kwh", "standby_kwh", "standby_billed"),
 )
 TIME_COLUMNS = ("arrival", "departure", "promised_by")
 
@@ -81,8 +82,22 @@ def session_rows(
             session.all_flags,
             drivers.of(session),
             None if cost is None else round_to_nearest(cost, currency),
+            _price_per_kwh(session, quote),
+            round(session.standby_kwh, 3),
+            None if session.billed is None else session.standby_due(currency),
         )
         yield dict(zip(COLUMNS, values, strict=True))
+
+
+def _price_per_kwh(session: SessionRecord, quote: Quote | None) -> float | None:
+    """As it was agreed. For a session with both kinds of energy, their mean."""
+    standby, delivered_kwh = session.standby, session.meter.delivered_kwh
+    if standby is None or (session.promise and not session.standby_kwh):
+        return quote.price_per_kwh if quote else None
+    if session.promise is None:
+        return standby.price_per_kwh
+    rate = promised_rate(session.promise, standby)
+    return round(rate + (standby.price_per_kwh - rate) * session.standby_kwh / delivered_kwh, 6)
 
 
 def totals_by_driver(rows: Iterable[Row]) -> list[Row]:

@@ -19,6 +19,7 @@ from controller.station.records import (
     SessionRecord,
     Shortfall,
     Source,
+    StandbyAccount,
 )
 
 
@@ -40,6 +41,8 @@ class _Details:
     flags: set[Flag]
     signed_records: tuple[str, ...]
     energy_cost: float | None = None
+    standby: StandbyAccount | None = None
+    standby_choice: bool | None = None
 
 
 _DETAILS = TypeAdapter(_Details)
@@ -68,12 +71,13 @@ def write_session(database: sqlite3.Connection, session: SessionRecord, currency
     for quote in session.quotes:
         request = quote.request
         database.execute(
-            "INSERT OR REPLACE INTO quotes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT OR REPLACE INTO quotes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 *(session.id, int(quote.id.rpartition("-")[2]), quote.state.value),
                 *(request.source.value, request.energy_kwh, request.departure),
                 *(request.max_price_per_kwh, str(quote.price), quote.made_at, quote.expires_at),
                 _SCHEDULE.dump_json(quote.schedule).decode(),
+                *(request.then_standby, quote.standby_kwh),
             ),
         )
     database.execute("DELETE FROM ledger WHERE session_id = ?", (session.id,))
@@ -118,6 +122,7 @@ def _details_json(session: SessionRecord) -> str:
 
 
 def _quote(row: sqlite3.Row) -> Quote:
+    newer = dict(row)  # A reader beside an older daemon finds no columns for standby.
     return Quote(
         id=f"{row['session_id']}-{row['number']}",
         state=QuoteState(row["state"]),
@@ -126,9 +131,11 @@ def _quote(row: sqlite3.Row) -> Quote:
             energy_kwh=row["energy_kwh"],
             departure=row["departure"],
             max_price_per_kwh=row["max_price_per_kwh"],
+            then_standby=bool(newer.get("then_standby")),
         ),
         price=Decimal(row["price"]),
         made_at=row["made_at"],
         expires_at=row["expires_at"],
         schedule=_SCHEDULE.validate_json(row["schedule_json"]),
+        standby_kwh=newer.get("standby_kwh", 0.0),
     )

@@ -169,7 +169,7 @@ class _Reader:
         if "Sequence 2" in self._series.name and not self._config.tariff.column:
             self._warnings.append("it has only Sequence 2, which is not the main auction")
         typical = statistics.median(row.price_per_kwh for row in rows)
-        if typical > self._config.pricing.max_value_per_kwh:
+        if typical > (self._config.pricing.max_value_per_kwh or typical):
             self._warnings.append(
                 f"its typical price, {typical:g} a kWh, is above pricing.max_value_per_kwh. "
                 "Check its unit"

@@ -214,7 +214,8 @@ class Site(RuleBasedStateMachine):
                 assert session["shortfall_kwh"] == 0, "a later arrival took from it"
         for number, promise in self._promises().items():
             row, car = rows[number], self.cars.get(number)
-            assert (row["billed"] or 0) <= row["price"] == Decimal(str(promise["price"]))
+            promised = (row["billed"] or 0) - (row["standby_billed"] or 0)
+            assert promised <= row["price"] == Decimal(str(promise["price"]))
             over = promise["departure"] <= self.bench.station.view.iso(self.bench.now() - 300)
             # What an offline charger has not told it yet, the controller cannot announce.
             is_informed = not self.posts[row["charger"]].queue

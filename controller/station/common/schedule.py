@@ -66,6 +66,9 @@ class Schedule:
             highest = amps if amps > highest else highest
         return highest
 
+    def lowest(self, start: Instant, end: Instant) -> float:
+        return min(amps for at, amps in self.steps[self._index(start) :] if at < end)
+
     def amp_hours(self, start: Instant, end: Instant, cap_a: float = math.inf) -> float:
         # `blocks` without its generator, since each meter reading comes here.
         index, total = self._index(start), 0.0

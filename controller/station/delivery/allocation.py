@@ -52,6 +52,16 @@ class Loan:
     until: Instant
 
 
+@dataclass(frozen=True)
+class Wish:
+    """What a car should get of idle capacity, at a site with standby."""
+
+    up_to_kwh: float = 0.0
+    """Standby, until the session has had this much in all."""
+    hurries_up_to_per_kwh: float = -math.inf
+    """While energy costs at most this, its promise does not wait for cheaper hours."""
+
+
 @dataclass(eq=False)
 class Allocation:
     site: Site = field(repr=False)
@@ -64,11 +74,20 @@ class Allocation:
     promise: Promise | None = None
     hold: Schedule | None = None
     """What is kept free for a quote that is still open."""
+    hold_yields: bool = False
+    """That quote is for a request that nobody made, and gives way to one that somebody does."""
+    wish: Wish = Wish()
     loan: Loan | None = None
+    lent_until: Instant = -math.inf
+    """Until when its charger may hold a share of idle capacity."""
     stored_schedule: Schedule = IDLE
     replanned_at: Instant = -math.inf
     offered_at: Instant = -math.inf
     """When a full car was last given the chance to draw again."""
+    probed_at: Instant = -math.inf
+    """When it was last given that chance in another car's place."""
+    vain_probes: int = 0
+    turn_began_at: Instant = -math.inf
     moved_others_at: Instant = -math.inf
     vain_moves: int = 0
     """How often in a row moving others has brought it nothing."""
@@ -84,7 +103,34 @@ class Allocation:
 
     @property
     def booked(self) -> Schedule:
-        return self.loan.booked if self.loan else self.schedule
+        if self.loan:
+            return self.loan.booked
+        return IDLE if self.is_past_promise else self.schedule
+
+    @property
+    def is_past_promise(self) -> bool:
+        """At a site with standby: it has none, or none that is still to be kept."""
+        if self.site.config.standby is None:
+            return False
+        return self.promise is None or self.is_delivered or self.site.now >= self.promise.departure
+
+    @property
+    def borrows(self) -> bool:
+        """A loan is not stored, but all that runs past a promise is one."""
+        return bool(self.loan or (self.is_past_promise and self.schedule.peak(self.site.now)))
+
+    @property
+    def wanted_kwh(self) -> float:
+        """What it would still take. A promise that is overdue goes on from idle capacity."""
+        total_kwh = max(self.wish.up_to_kwh, self.promise.energy_kwh if self.promise else 0)
+        return total_kwh - self.session.meter.delivered_kwh
+
+    @property
+    def under_promise(self) -> Schedule:
+        """Its schedule without the turns that it had on standby before, which are no pauses."""
+        if self.site.config.standby is None:
+            return self.schedule
+        return IDLE.then(self.promise.made_at, self.schedule) if self.promise else IDLE
 
     @property
     def seniority(self) -> tuple[float, int]:
@@ -100,8 +146,9 @@ class Allocation:
 
     @property
     def goes_on(self) -> bool:
-        """Its schedule has more than its last moments left."""
-        return self.schedule.peak(self.site.now + NEARLY_OVER_S) > 0
+        """Its promise has more than its last moments left to run."""
+        running = self.booked if self.is_past_promise else self.schedule
+        return running.peak(self.site.now + NEARLY_OVER_S) > 0
 
     @property
     def is_full(self) -> bool:
@@ -123,8 +170,8 @@ class Allocation:
     def put_on(self, limiter: Limiter) -> None:
         self.limiter, self.connector = limiter, limiter.connector
 
-    def agree(self, promise: Promise | None, hold: Schedule | None) -> None:
-        self.promise, self.hold = promise, hold
+    def agree(self, promise: Promise | None, hold: Schedule | None, *, yields: bool) -> None:
+        self.promise, self.hold, self.hold_yields = promise, hold, yields
 
     def delivered_by_now_kwh(self) -> float:
         """The last reading, and what the confirmed limit has let through since."""
@@ -157,9 +204,15 @@ class Allocation:
 
     def without_loan(self) -> Schedule:
         """What it has booked, less what its loan has brought it already."""
+        now, limit_a = self.site.now, self.session.car.limit_a
+        if self.is_past_promise:
+            return IDLE
         if self.loan is None:
             return self.schedule
-        now, limit_a = self.site.now, self.session.car.limit_a
+        if self.site.config.standby:
+            # Its schedule may run on past the promised energy, and so is no measure of the rest.
+            rest_kwh = self.lacking_kwh(IDLE) + TOP_UP_KWH
+            return self.loan.booked.until_delivered(now, rest_kwh / self.kwh_per_amp_hour, limit_a)
         amp_hours = self.schedule.amp_hours(now, math.inf, limit_a)
         amp_hours += max(self.lacking_kwh(self.schedule), 0) / self.kwh_per_amp_hour
         return self.loan.booked.until_delivered(now, amp_hours, limit_a)
@@ -186,5 +239,9 @@ class Allocation:
     def shift(self, seconds: float) -> None:
         self.replanned_at += seconds
         self.moved_others_at += seconds
+        self.offered_at += seconds
+        self.probed_at += seconds
+        self.turn_began_at += seconds
+        self.lent_until += seconds
         self.schedule, self.loan = self.schedule.shifted(seconds), None
         self.stored_schedule = self.stored_schedule.shifted(seconds)

@@ -1,10 +1,12 @@
 """The state of this room, and how it is booked in the ledgers."""
 
+import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from controller.slots import Instant
-from controller.station.capacity import Capacity, SupplyChange
+from controller.station.capacity import Capacity, Ledger, SupplyChange
 from controller.station.chargers import Connector, Connectors
 from controller.station.common import IDLE, Agenda, Schedule, Site
 from controller.station.control import Control, Limiter
@@ -25,6 +27,16 @@ class Round:
     queue: list[Connector] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Share:
+    """A schedule that has been decided on, in place of the one that it was decided from."""
+
+    allocation: Allocation
+    replaces: Schedule
+    schedule: Schedule
+    loan: Loan | None
+
+
 @dataclass
 class Books:
     site: Site
@@ -38,6 +50,8 @@ class Books:
     borrowers: Connectors = field(default_factory=dict)
     was_cut: Connectors = field(default_factory=dict)
     """Cut to fit, and not yet planned anew."""
+    openings: int = 0
+    """Counts the times when room or prices may have improved."""
 
     def __post_init__(self) -> None:
         self.capacity.watchers.append(self._note_supply)
@@ -48,6 +62,8 @@ class Books:
         self.to_lend: Connectors = {}
         self.lend_at: Instant = 0
         """When idle capacity is next shared out."""
+        self.shared_at: Instant = -math.inf
+        self.shares: deque[Share] = deque()
 
     def running(self) -> Iterator[Allocation]:
         """In the order of the configuration."""
@@ -56,15 +72,16 @@ class Books:
     def rebook(self, connector: Connector) -> None:
         limiter, allocation = self.control.limiter(connector), self.placed.get(connector)
         self.control.account(limiter)
-        intended, unconfirmed, running = _claims(limiter, allocation, self.site.now)
-        if allocation and allocation.loan:
+        intended, for_sale, running = self._claims(limiter, allocation)
+        if allocation and allocation.borrows:
             self.borrowers[connector] = None
         else:
             self.borrowers.pop(connector, None)
         capacity, footprint = self.capacity, limiter.footprint
         is_news = intended != capacity.plan.claim(limiter).since(self.site.now)
         freed = capacity.plan.book(limiter, intended, footprint)
-        freed |= capacity.for_sale.book(limiter, intended.upper(unconfirmed), footprint)
+        freed |= capacity.for_sale.book(limiter, for_sale, footprint)
+        self.openings += freed
         freed |= capacity.in_use.book(limiter, running, footprint)
         if freed:
             self._note_room()
@@ -88,7 +105,43 @@ class Books:
             self.to_lend[allocation.connector] = None
         if before != allocation.schedule:
             self.agenda.spend(_EFFORT_A_CHANGE)
-            self.journal.announce_session("replanned", allocation.session)
+            if allocation.is_past_promise:
+                self.journal.save_session(allocation.session)
+            else:
+                self.journal.announce_session("replanned", allocation.session)
+
+    def room_for(self, *, is_asked_for: bool) -> Ledger:
+        """What is for sale. A driver who has really asked also gets what yields to them."""
+        ledger, now = self.capacity.for_sale, self.site.now
+        if is_asked_for and self.site.config.standby:
+            if yielding := [each for each in self.placed.values() if each.hold_yields]:
+                ledger = ledger.trial()
+            for each in yielding:
+                limiter = each.limiter
+                ledger.book(limiter, firm_claim(limiter, each.booked, now), limiter.footprint)
+        return ledger
+
+    def _claims(
+        self, limiter: Limiter, allocation: Allocation | None
+    ) -> tuple[Schedule, Schedule, Schedule]:
+        """In the plan, in what is for sale, and in what is in use."""
+        now, held = self.site.now, limiter.held.since(self.site.now)
+        if allocation is None:
+            firm = firm_claim(limiter, IDLE, now)
+            return firm, firm.upper(held), firm
+        intended = running = firm_claim(limiter, allocation.booked, now)
+        if allocation.hold:
+            intended = firm_claim(limiter, allocation.booked.upper(allocation.hold), now)
+            # Standby need not leave room idle for an answer, since it gives way at once.
+            running = running if self.site.config.standby else intended
+        if borrows := allocation.borrows:
+            running = running.upper(allocation.schedule.since(now))
+        if borrows and limiter.is_up_to_date:
+            held = IDLE  # It holds what it was lent, and gives that back when asked.
+        elif now < allocation.lent_until and not limiter.schedule_profile.failures:
+            # A share on its way up or down was never booked, and must change no price.
+            held = held.lower(self.capacity.for_sale.claim(limiter).since(now))
+        return intended, intended.upper(held), running
 
     def _note_room(self) -> None:
         self.repairs.is_due = True
@@ -96,24 +149,15 @@ class Books:
 
     def _note_supply(self, change: SupplyChange) -> None:
         self.cuts.is_due = self.recalls.is_due = True
+        self.openings += change.is_new_slot
         if change.has_grown:
             for connector in () if change.is_new_slot else self.short:
                 self.placed[connector].may_move_others_again()
+            self.openings += 1
             self._note_room()
 
 
-def _claims(
-    limiter: Limiter, allocation: Allocation | None, now: Instant
-) -> tuple[Schedule, Schedule, Schedule]:
-    """What it is meant to have, what it may still hold besides, and what it runs with its loan."""
-    intended, unconfirmed = limiter.reserve, limiter.held.since(now)
-    if not limiter.is_steerable:
-        intended = intended.upper(limiter.exposure.since(now))
-    if allocation:
-        booked = allocation.booked.upper(allocation.hold or IDLE)
-        intended = limiter.claim_for(booked, now).upper(intended)
-    if allocation is None or allocation.loan is None:
-        return intended, unconfirmed, intended
-    # One that holds just what it was lent gives that back when asked.
-    unconfirmed = IDLE if limiter.is_up_to_date else unconfirmed
-    return intended, unconfirmed, intended.upper(allocation.schedule.since(now))
+def firm_claim(limiter: Limiter, booked: Schedule, now: Instant) -> Schedule:
+    """A booking, with the connector's reserve and whatever it cannot be made to give up."""
+    claim = limiter.claim_for(booked, now).upper(limiter.reserve)
+    return claim if limiter.is_steerable else claim.upper(limiter.exposure.since(now))

@@ -67,7 +67,7 @@ def cut(books: Books, allocation: Allocation, ledger: Ledger) -> None:
 def _who_gives_way(books: Books) -> list[Connector]:
     books.agenda.spend(len(books.site.connectors) / 100)
     running = list(books.running())
-    offered = [allocation for allocation in running if allocation.hold]
+    offered = sorted((each for each in running if each.hold), key=attrgetter("hold_yields"))
     return [allocation.connector for allocation in (*sorted(running, key=BY_SENIORITY), *offered)]
 
 

@@ -3,11 +3,10 @@ car's way back. It stays for sale at the same price, and is called in when someb
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from controller.slots import Instant
 from controller.station.chargers import Connector
-from controller.station.common import EFFORT_A_GLANCE, IDLE, Schedule, Site, take_first
+from controller.station.common import IDLE, Schedule, Site
 from controller.station.delivery.allocation import Allocation, Loan
 from controller.station.delivery.books import Books
 from controller.station.delivery.planner import planned_levels_a
@@ -17,61 +16,23 @@ TERM_S = 900
 # A loan is renewed this long before its end, so that the current does not dip.
 RENEWAL_LEAD_S = 60
 WAY_BACK_EVERY_S = 3600
-_WORTH_A_WRITE_KWH = 0.1
+WORTH_A_WRITE_KWH = 0.1
 
 
-@dataclass
-class Recalls:
-    """Calling in the loans that lie in capacity which has been sold or lost."""
-
-    books: Books
-
-    @property
-    def is_pending(self) -> bool:
-        return self.books.recalls.is_due or bool(self.books.recalls.queue)
-
-    def step(self) -> None:
-        books, recalls, in_use = self.books, self.books.recalls, self.books.capacity.in_use
-        if recalls.is_due:
-            recalls.is_due = False
-            if in_use.overbooked:
-                recalls.queue = _in_turn(books, map(books.placed.__getitem__, books.borrowers))
-            return
-        books.agenda.spend(EFFORT_A_GLANCE)
-        borrower = books.placed.get(recalls.queue.pop())
-        if borrower and _is_overdrawn(books, borrower):
-            _lend(books, borrower)
-        if not in_use.overbooked:
-            recalls.queue = []
-
-
-@dataclass
-class Loans:
-    books: Books
-
-    @property
-    def is_pending(self) -> bool:
-        return bool(self.books.to_lend) or self.books.lend_at <= self.books.site.now
-
-    def step(self) -> None:
-        books = self.books
-        if books.to_lend:
-            books.agenda.spend(EFFORT_A_GLANCE / 5)
-            if allocation := books.placed.get(take_first(books.to_lend)):
-                _lend(books, allocation)
-            return
-        # When loans are renewed, or a new slot may bring room and a lower price.
-        next_slot = books.site.grid.start(books.capacity.supply.first_slot + 1)
-        books.lend_at = min(_term_end(books.site) - RENEWAL_LEAD_S, next_slot)
-        books.to_lend = dict.fromkeys(_in_turn(books, books.running()))
-
-
-def _term_end(site: Site) -> Instant:
+def term_end(site: Site) -> Instant:
+    if site.config.standby and site.grid.slot_s > TERM_S:
+        return ((site.now + RENEWAL_LEAD_S) // TERM_S + 1) * TERM_S
     slots = math.ceil(TERM_S / site.grid.slot_s)
     return site.grid.start((site.grid.index(site.now + RENEWAL_LEAD_S) // slots + 1) * slots)
 
 
-def _in_turn(books: Books, allocations: Iterable[Allocation]) -> list[Connector]:
+def next_round(books: Books) -> Instant:
+    """When loans are renewed, or a new slot may bring room and a lower price."""
+    next_slot = books.site.grid.start(books.capacity.supply.first_slot + 1)
+    return min(term_end(books.site) - RENEWAL_LEAD_S, next_slot)
+
+
+def in_turn(books: Books, allocations: Iterable[Allocation]) -> list[Connector]:
     """A full car that has waited long, then the others by departure, then other full cars."""
 
     def turn(allocation: Allocation) -> tuple[int, Instant]:
@@ -86,23 +47,21 @@ def _in_turn(books: Books, allocations: Iterable[Allocation]) -> list[Connector]
     return [allocation.connector for allocation in ordered]
 
 
-def _lend(books: Books, allocation: Allocation) -> None:
+def lend(books: Books, allocation: Allocation) -> None:
     """Make, raise, renew, lower or end its loan, as the room now allows."""
     now, limiter = books.site.now, allocation.limiter
     if allocation.promise is None:
         return
-    if allocation.loan and allocation.loan.until <= now and not limiter.is_steerable:
-        allocation.loan = None
-        books.rebook(allocation.connector)
+    let_lapse(books, allocation)
     if not (books.journal.storage_works and limiter.is_steerable):
         return
-    until, is_full = min(_term_end(books.site), allocation.owed.departure), allocation.is_released
+    until, is_full = min(term_end(books.site), allocation.owed.departure), allocation.is_released
     if allocation.loan is None and not is_full and not _could_run_sooner(allocation):
         return
     books.agenda.spend(2)
     booked = IDLE if is_full else allocation.without_loan()
-    extra = _idle_current(books, allocation, until) if _may_borrow(allocation) else IDLE
-    schedule = extra if is_full else _brought_forward(books, allocation, booked, extra)
+    extra = _idle_current(books, allocation, until) if may_borrow(allocation) else IDLE
+    schedule = extra if is_full else brought_forward(books, allocation, booked, extra)
     if is_full and extra.at(now):
         allocation.offered_at = now
     if is_full or _is_worth_a_write(books, allocation, schedule, until):
@@ -111,7 +70,15 @@ def _lend(books: Books, allocation: Allocation) -> None:
         books.set_schedule(allocation, schedule, loan=loan, is_final=True)
 
 
-def _is_overdrawn(books: Books, allocation: Allocation) -> bool:
+def let_lapse(books: Books, allocation: Allocation) -> None:
+    """A loan that has run out at a charger which cannot be told so."""
+    loan = allocation.loan
+    if loan and loan.until <= books.site.now and not allocation.limiter.is_steerable:
+        allocation.loan = None
+        books.rebook(allocation.connector)
+
+
+def is_overdrawn(books: Books, allocation: Allocation) -> bool:
     in_use, loan = books.capacity.in_use, allocation.loan
     if not (in_use.overbooked and loan):
         return False
@@ -119,7 +86,7 @@ def _is_overdrawn(books: Books, allocation: Allocation) -> bool:
     return not in_use.fits(allocation.limiter, lent)
 
 
-def _may_borrow(allocation: Allocation) -> bool:
+def may_borrow(allocation: Allocation) -> bool:
     is_able = allocation.limiter.follows_closely and allocation.limiter.can_be_paused
     return is_able and not allocation.site.config.pricing.hold_schedules
 
@@ -129,7 +96,7 @@ def _could_run_sooner(allocation: Allocation) -> bool:
     if allocation.session.car.takes_nothing or schedule.steps[-1][0] <= site.now:
         return False
     drop_at = site.now if schedule.at(site.now) < top_a else schedule.next_change(site.now)
-    return drop_at < min(_term_end(site), schedule.steps[-1][0])
+    return drop_at < min(term_end(site), schedule.steps[-1][0])
 
 
 def _idle_current(books: Books, allocation: Allocation, until: Instant) -> Schedule:
@@ -144,8 +111,13 @@ def _idle_current(books: Books, allocation: Allocation, until: Instant) -> Sched
     return _before(ceiling, books.site.now, min(until, break_at))
 
 
-def _brought_forward(
-    books: Books, allocation: Allocation, booked: Schedule, extra: Schedule
+def brought_forward(
+    books: Books,
+    allocation: Allocation,
+    booked: Schedule,
+    extra: Schedule,
+    *,
+    at_any_price: bool = False,
 ) -> Schedule:
     """The booked schedule with energy from its end moved into `extra`, if that is no dearer."""
     now, car = books.site.now, allocation.session.car
@@ -156,6 +128,8 @@ def _brought_forward(
         sooner = booked.upper(extra).until_delivered(now, amp_hours, car.limit_a)
         end = sooner.steps[-1][0]
         saved = [_prices(books, a, b) for a, b, _ in booked.blocks(max(end, now))]
+        if at_any_price:
+            return sooner
         if not saved:
             break
         lowest = min(min(prices) for prices in saved)
@@ -170,7 +144,7 @@ def _brought_forward(
 def _too_many_runs(allocation: Allocation, booked: Schedule, extra: Schedule) -> bool:
     """Also if the loan were called in a moment from now."""
     site = allocation.site
-    running = allocation.schedule.then(site.now, booked.upper(extra))
+    running = allocation.under_promise.then(site.now, booked.upper(extra))
     called_in = running.then(site.now + 1, booked)
     most = site.config.pricing.max_pauses + 1
     return max(running.runs(math.inf), called_in.runs(math.inf)) > most
@@ -180,12 +154,12 @@ def _is_worth_a_write(
     books: Books, allocation: Allocation, schedule: Schedule, until: Instant
 ) -> bool:
     now, loan, running = books.site.now, allocation.loan, allocation.schedule
-    if loan and (loan.until != until or _is_overdrawn(books, allocation)):
+    if loan and (loan.until != until or is_overdrawn(books, allocation)):
         return True
-    if loan and not _may_borrow(allocation):
+    if loan and not may_borrow(allocation):
         return books.site.config.pricing.hold_schedules
     gain_ah = schedule.upper(running).amp_hours(now, until) - running.amp_hours(now, until)
-    return gain_ah * allocation.kwh_per_amp_hour >= _WORTH_A_WRITE_KWH
+    return gain_ah * allocation.kwh_per_amp_hour >= WORTH_A_WRITE_KWH
 
 
 def _prices(books: Books, start: Instant, end: Instant) -> list[float]:

@@ -114,8 +114,9 @@ class Planner:
         self._share = self._kwh_per_ah * 1000 / connector.watts_per_a
 
         unbroken = not self._limiter.can_be_paused
-        charging = allocation.schedule.at(site.now - 1) > 0
-        pauses_used = max(allocation.schedule.runs(site.now) - charging, 0)
+        so_far = allocation.under_promise
+        charging = so_far.at(site.now - 1) > 0
+        pauses_used = max(so_far.runs(site.now) - charging, 0)
         self._running = unbroken or charging
         self._max_pauses = 0 if unbroken else max(site.config.pricing.max_pauses - pauses_used, 0)
 
@@ -192,7 +193,8 @@ class Planner:
             return None
         amps = self._levels_a[np.searchsorted(self._rates_kw, offer.rate_kw)] * (offer.rate_kw > 0)
         whole = Schedule.of(zip(stay.edges.tolist(), [*amps.tolist(), 0.0], strict=True))
-        return Plan(self.trim(whole, float(stay.edges[0]), energy_kwh), offer.price)
+        price = self._books.prices.policy.price(stay.window, offer, self._limiter.config.efficiency)
+        return Plan(self.trim(whole, float(stay.edges[0]), energy_kwh), price)
 
     def _stretch(self, start: Instant, departure: Instant, room: Headroom) -> Stretch | None:
         site = self._books.site

@@ -15,6 +15,10 @@ _PROBE_A = 4
 def top_up(books: Books, allocation: Allocation) -> bool:
     """Follow the meter with the schedule. True if free room was tried just now."""
     session, goes_on = allocation.session, allocation.goes_on
+    if allocation.is_past_promise:
+        if allocation.booked.peak(books.site.now):
+            books.to_lend[allocation.connector] = None
+        return False
     if allocation.is_delivered:
         # The last moments are not worth a write to the charger's flash.
         if goes_on:

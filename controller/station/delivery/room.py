@@ -6,12 +6,20 @@ import numpy as np
 
 from controller.policy import Policy
 from controller.slots import Instant
-from controller.station.capacity import SITE_ROW, Capacity
+from controller.station.capacity import SITE_ROW, Capacity, Ledger
 from controller.station.chargers import Connector
 from controller.station.common import IDLE, Agenda, Schedule, Site
 from controller.station.control import Control, Limiter
-from controller.station.delivery import cuts, lending, moves, repairs, replanning, shortfalls
-from controller.station.delivery.allocation import Allocation
+from controller.station.delivery import (
+    cuts,
+    idle_rounds,
+    moves,
+    repairs,
+    replanning,
+    shortfalls,
+    standby,
+)
+from controller.station.delivery.allocation import Allocation, Wish
 from controller.station.delivery.books import Books
 from controller.station.delivery.planner import Headroom, Planner, Stretch, stretch
 from controller.station.delivery.prices import Prices
@@ -31,8 +39,9 @@ class Delivery:
     ) -> None:
         """`withdraw_hold` must close the open quote at a connector, whose room has been lost."""
         books = self._books = Books(site, agenda, journal, capacity, control, Prices(site, policy))
-        self.cuts, self.recalls = cuts.Cuts(books, withdraw_hold), lending.Recalls(books)
-        self.repairs, self.loans = repairs.Repairs(books), lending.Loans(books)
+        self.cuts, self.recalls = cuts.Cuts(books, withdraw_hold), idle_rounds.Recalls(books)
+        self.repairs, self.loans = repairs.Repairs(books), idle_rounds.Loans(books)
+        self.shares = idle_rounds.Shares(books)
 
     @property
     def prices(self) -> Prices:
@@ -46,36 +55,55 @@ class Delivery:
         is_repairing = books.repairs.queue or (books.repairs.is_due and books.short)
         return bool(is_cutting or books.was_cut or is_repairing)
 
+    @property
+    def openings(self) -> int:
+        """It rises whenever room or prices may have improved."""
+        return self._books.openings
+
+    @property
+    def lend_at(self) -> Instant:
+        return self._books.lend_at
+
     def at(self, connector: Connector) -> Allocation | None:
         return self._books.placed.get(connector)
 
-    def planner(self, allocation: Allocation) -> Planner:
+    def room_for(self, *, is_asked_for: bool) -> Ledger:
+        return self._books.room_for(is_asked_for=is_asked_for)
+
+    def planner(self, allocation: Allocation, *, is_asked_for: bool = False) -> Planner:
         """In the room that is for sale."""
-        return Planner(self._books, allocation, self._books.capacity.for_sale)
+        return Planner(self._books, allocation, self._books.room_for(is_asked_for=is_asked_for))
 
     def make_way(
-        self, allocation: Allocation, energy_kwh: float, start: Instant, departure: Instant
+        self,
+        allocation: Allocation,
+        energy_kwh: float,
+        start: Instant,
+        departure: Instant,
+        *,
+        is_asked_for: bool,
     ) -> tuple[Planner, moves.Moves] | None:
         """A planner for the room that moving others would make. Nothing is moved yet."""
         books = self._books
         need = moves.Need(allocation, energy_kwh, start, departure, allocation.booked)
-        way = moves.make_way(books, books.capacity.for_sale, need)
+        way = moves.make_way(books, books.room_for(is_asked_for=is_asked_for), need)
         return (Planner(books, allocation, way.ledger), way.moved) if way else None
 
     def site_stretch(self, start: Instant, end: Instant) -> Stretch:
         """What is for sale of the site's kW, whatever the charger."""
-        capacity = self._books.capacity
-        left_w = capacity.supply.watts[:1] - capacity.for_sale.total_w[:1]
+        ledger = self._books.room_for(is_asked_for=True)
+        left_w = ledger.supply.watts[:1] - ledger.total_w[:1]
         usable_kw = left_w[SITE_ROW].clip(0) / 1000
         headroom = Headroom(np.array([SITE_ROW]), np.ones((1, 1)), left_w, usable_kw)
         return stretch(self._books, headroom, start, end)
 
     def is_owed(self, allocation: Allocation) -> bool:
-        """It has energy coming, or a promise that waits for room."""
+        """It has energy coming, or waits for room."""
         books, connector, promise = self._books, allocation.connector, allocation.promise
         is_replanning = connector in books.was_cut or connector in books.agenda.to_review
         was_cut = allocation.curtailed and (allocation.shortfall or is_replanning)
         waits_for_room = promise and was_cut and books.site.now < promise.departure
+        waits_for_room = waits_for_room or standby.is_eligible(allocation)
         return bool(waits_for_room or allocation.schedule.peak(books.site.now))
 
     def is_harmed_by(self, limiter: Limiter) -> bool:
@@ -100,7 +128,7 @@ class Delivery:
         books.rebook(connector)
         if allocation := books.placed.get(connector):
             books.cuts.is_due |= cuts.can_give_way(books, allocation)
-            books.recalls.is_due |= allocation.loan is not None
+            books.recalls.is_due |= allocation.borrows
 
     def carry_out(self, moved: moves.Moves) -> None:
         moves.carry_out(self._books, moved)
@@ -112,6 +140,24 @@ class Delivery:
         allocation.shortfall, allocation.curtailed, allocation.loan = None, False, None
         books.rebook(allocation.connector)
         books.to_lend[allocation.connector] = None
+        books.recalls.is_due |= books.site.config.standby is not None
+
+    def note_wish(self, allocation: Allocation, wish: Wish) -> None:
+        if wish != allocation.wish:
+            allocation.wish = wish
+            self._books.to_lend[allocation.connector] = None
+
+    def note_car_change(self, allocation: Allocation) -> None:
+        """It has stopped, started again, or shown a limit of its own."""
+        allocation.may_replan_at_once()
+        allocation.may_move_others_again()
+        self._books.agenda.touch(allocation.connector)
+        if self._books.site.config.standby:
+            self._books.to_lend[allocation.connector] = None
+
+    def why_waiting(self, allocation: Allocation) -> standby.Wait:
+        """For a car that wants more and has no current coming."""
+        return standby.why_waiting(self._books, allocation)
 
     def cut(self, allocation: Allocation) -> None:
         """To what its charger can give. It is then planned anew, by seniority."""
@@ -126,6 +172,7 @@ class Delivery:
             if replanning.top_up(self._books, allocation):
                 repairs.make_up(self._books, allocation)
             shortfalls.review(self._books, allocation)
+        standby.review(self._books, allocation)
 
     def vacate(self, allocation: Allocation, at: Instant, car_left: bool) -> None:
         """Settle what it lacks, while its connector still shows why."""
@@ -133,6 +180,9 @@ class Delivery:
             allocation.shortfall = shortfalls.final_shortfall(allocation, at, car_left)
         del self._books.placed[allocation.connector]
         self._books.short.pop(allocation.connector, None)
+        self._books.journal.alarm("no_standby", None, allocation.connector)
+        if self._books.site.config.standby:
+            self._books.to_lend[allocation.connector] = None
 
     def end(self, allocation: Allocation, at: Instant) -> None:
         allocation.schedule, allocation.loan = allocation.schedule.then(at, IDLE), None
@@ -143,12 +193,17 @@ class Delivery:
     def lend_now(self) -> None:
         """The limit or the prices have changed."""
         self._books.lend_at = self._books.site.now
+        self._books.openings += 1
 
     def repair_now(self) -> None:
+        """Something that kept cars from their room is over."""
         self._books.repairs.is_due = True
+        if self._books.site.config.standby:
+            self.lend_now()
 
     def make_loans_firm(self) -> None:
         """With the disk down, calling a loan in would lengthen a schedule past what is stored."""
+        self._books.shares.clear()
         for connector in self._books.borrowers:
             self._books.placed[connector].loan = None
             self._books.agenda.touch(connector)

@@ -19,6 +19,8 @@ def review(books: Books, allocation: Allocation) -> None:
     """Announce what the promise will lack, as things stand."""
     if allocation.is_delivered:
         _note_shortfall(books, allocation, 0.0)
+    elif _is_catching_up(allocation):
+        return
     elif Doubt.ENERGY_MISMATCH not in allocation.session.meter.doubts:
         _note_shortfall(books, allocation, _foreseen_kwh(allocation))
         # With all in order, only a reading or a message can bring news, and each does so itself.
@@ -34,6 +36,8 @@ def is_as_foreseen(allocation: Allocation) -> bool:
         return True
     if allocation.is_delivered:
         return not (allocation.shortfall or allocation.goes_on)
+    if _is_catching_up(allocation):
+        return True
     missing_kwh, known = _foreseen_kwh(allocation), allocation.shortfall
     if known is None:
         return missing_kwh <= TOP_UP_KWH or (
@@ -62,6 +66,11 @@ def announce(books: Books, allocation: Allocation) -> None:
         shortfall_kwh=shortfall.energy_kwh if shortfall else 0,
         cause=shortfall and shortfall.cause.value,
     )
+
+
+def _is_catching_up(allocation: Allocation) -> bool:
+    """Its time is up and its shortfall is known. Each kWh that it gets late is no news."""
+    return bool(allocation.shortfall and allocation.is_past_promise and allocation.borrows)
 
 
 def _foreseen_kwh(allocation: Allocation) -> float:

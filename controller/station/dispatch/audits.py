@@ -75,7 +75,8 @@ def review(rooms: Rooms, deal: Deal) -> None:
         evidence.rest()
         return
     silence = evidence.watch(now, rooms.site.config.ocpp.meter_interval_s)
-    if silence is not Silence.NONE and connector.status is Status.PAUSED_BY_CAR and deal.promise:
+    is_paused = connector.status is Status.PAUSED_BY_CAR
+    if silence is not Silence.NONE and is_paused and (deal.promise or deal.standby):
         session.note_idle()
     if silence is Silence.ASK:
         rooms.control.ask_state(connector)

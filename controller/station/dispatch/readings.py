@@ -46,9 +46,7 @@ def observe(
         verdict = rooms.control.check_draw(limiter, reading.current_a, stated_kw, at)
         if deal:
             audits.note_verdict(rooms, deal, verdict)
-    if deal is None or deal.allocation.promise is None:
+    if deal is None or not (deal.allocation.promise or deal.standby):
         return
     if rooms.sessions.learn_appetite(deal.session, limiter, reading, counted):
-        deal.allocation.may_replan_at_once()
-        deal.allocation.may_move_others_again()
-        rooms.agenda.touch(connector)
+        rooms.delivery.note_car_change(deal.allocation)

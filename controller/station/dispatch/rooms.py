@@ -42,7 +42,7 @@ class Rooms:
         control = Control(site, agenda, journal, capacity, lambda c: bool(sessions.running(c)))
         below = (site, agenda, journal, capacity)
         delivery = Delivery(*below, control, policy, lambda c: sales.quote_again(c))
-        sales: Sales = Sales(*below, delivery)
+        sales: Sales = Sales(site, agenda, journal, delivery)
         recorder = Recorder(site, journal, capacity, control, sessions, delivery, sales, history)
         return cls(*below, control, sessions, delivery, sales, recorder)
 

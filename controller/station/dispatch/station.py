@@ -64,6 +64,11 @@ class Station:
         return self._rooms.journal.unsaved.due_at <= self._rooms.site.now
 
     @property
+    def next_share_out(self) -> Instant:
+        """When idle capacity is next given out, for a driver that does not tick every second."""
+        return self._rooms.delivery.lend_at
+
+    @property
     def has_restored_sessions(self) -> bool:
         placed = map(self._rooms.sessions.at, self._rooms.site.connectors)
         return any(session and session.restored for session in placed)
@@ -127,6 +132,13 @@ class Station:
         self.claim(connector, owner)
         self._settle(place)
         return True
+
+    def set_standby(self, now: Instant, connector: ConnectorView, on: bool) -> None:
+        """With no session, for the next one."""
+        place = self._place(connector)
+        self.tick(now)
+        self._rooms.sales.set_standby(place, on)
+        self._settle(place)
 
     def claim(self, connector: ConnectorView, owner: str) -> None:
         self._rooms.sales.claim(self._deal(connector), owner)

@@ -16,11 +16,13 @@ class Turns:
     def __post_init__(self) -> None:
         delivery = self.rooms.delivery
         self._by_urgency: tuple[Work, ...] = (
-            delivery.cuts,  # The plan must fit,
-            delivery.recalls,  # and so must what is lent.
+            delivery.cuts,  # The plan must fit.
+            delivery.shares,  # What has been decided comes before a new decision.
+            delivery.recalls,  # What is lent must fit too.
             delivery.repairs,  # Promises are made whole before anything is sold.
             _Reviews(self.rooms),
             self.rooms.agenda,  # Connectors whose time has come.
+            self.rooms.sales.retries,
             delivery.loans,  # What is left over is lent.
         )
 

@@ -14,7 +14,16 @@ from controller.station.records.snapshot import (
     SessionRecord,
     Snapshot,
 )
-from controller.station.sales import Quote, QuoteState, Reason, Refusal, Request, Source
+from controller.station.sales import (
+    Quote,
+    QuoteState,
+    Reason,
+    Refusal,
+    Request,
+    Source,
+    StandbyAccount,
+    promised_rate,
+)
 from controller.station.sessions import CarRecord, Flag, Meter
 
 __all__ = [
@@ -39,5 +48,7 @@ __all__ = [
     "Shortfall",
     "Snapshot",
     "Source",
+    "StandbyAccount",
+    "promised_rate",
     "session_record",
 ]

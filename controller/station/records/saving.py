@@ -104,6 +104,8 @@ class Recorder:
             owner=stored.owner,
             billed=stored.billed,
             energy_cost=stored.energy_cost,
+            standby=stored.standby,
+            standby_choice=stored.standby_choice,
         )
         self.sessions.add(session)
         self.sales.restore(deal)
@@ -141,8 +143,11 @@ class Recorder:
         allocation = self.delivery.at(connector)
         schedule = allocation.schedule if allocation else IDLE
         held = self.control.limiter(connector).record(schedule, self.site.now)
-        next_request = self.sales.requests.waiting.get(connector)
-        return ConnectorRecord(**vars(held), next_request=next_request)
+        return ConnectorRecord(
+            **vars(held),
+            next_request=self.sales.requests.waiting.get(connector),
+            next_standby=self.sales.requests.waiting_choices.get(connector),
+        )
 
     def _restore_charger(self, charger: Charger, record: ChargerRecord) -> None:
         charger.restore(record.rate_unit, record.max_periods, record.skew_s, record.serial)
@@ -160,6 +165,8 @@ class Recorder:
             self.control.limiter(connector).restore(stored, self.site.now)
             if stored.next_request:
                 self.sales.requests.keep(connector, *stored.next_request)
+            if stored.next_standby:
+                self.sales.requests.keep_choice(connector, *stored.next_standby)
 
 
 def session_record(deal: Deal) -> SessionRecord:
@@ -191,4 +198,6 @@ def session_record(deal: Deal) -> SessionRecord:
         owner=deal.owner,
         billed=deal.billed,
         energy_cost=deal.energy_cost,
+        standby=deal.standby,
+        standby_choice=deal.standby_choice,
     )

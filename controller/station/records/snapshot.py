@@ -10,7 +10,7 @@ from controller.station.capacity import Conditions
 from controller.station.common import Json, Schedule
 from controller.station.control import LimiterRecord
 from controller.station.delivery import Shortfall
-from controller.station.sales import Quote, Quoted, Refusal, Request
+from controller.station.sales import Quote, Quoted, Refusal, Request, StandbyAccount, amount_due
 from controller.station.sessions import CarRecord, Flag, Meter, flag_names
 from controller.tariffs import PriceRow
 from ocpp_adapter.events import ChargerLimit, RateUnit
@@ -48,6 +48,19 @@ class SessionRecord(Quoted):
     owner: str | None = field(repr=False)
     billed: Decimal | None
     energy_cost: float | None
+    standby: StandbyAccount | None
+    standby_choice: bool | None
+
+    @property
+    def standby_kwh(self) -> float:
+        return self.standby.kwh(self.meter.delivered_kwh) if self.standby else 0.0
+
+    def standby_due(self, currency: str) -> Decimal:
+        return amount_due(None, self.standby, self.meter.delivered_kwh, currency)
+
+    def due(self, currency: str) -> Decimal:
+        """Its bill, if it ended now."""
+        return amount_due(self.promise, self.standby, self.meter.delivered_kwh, currency)
 
     @property
     def state(self) -> str:
@@ -61,6 +74,7 @@ class SessionRecord(Quoted):
 @dataclass(frozen=True, kw_only=True)
 class ConnectorRecord(LimiterRecord):
     next_request: tuple[Request, Instant] | None = None
+    next_standby: tuple[bool, Instant] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,13 +1,14 @@
 """What does this request cost, and what does its driver owe?
 
-Owns requests, quotes, their answers, who may give those, and bills. An open quote holds its room,
-so it can always be accepted. A price never changes, and a bill never exceeds it.
+Owns requests, quotes, their answers, who may give those, standby's price, and bills. An open quote
+holds its room. A price never changes, and each kWh is billed once.
 """
 
 from controller.station.sales.deal import Deal
 from controller.station.sales.offers import Offer
 from controller.station.sales.preview import Preview
 from controller.station.sales.room import Sales
+from controller.station.sales.standby import StandbyAccount, amount_due, promised_rate
 from controller.station.sales.terms import (
     Quote,
     Quoted,
@@ -30,4 +31,7 @@ __all__ = [
     "Request",
     "Sales",
     "Source",
+    "StandbyAccount",
+    "amount_due",
+    "promised_rate",
 ]

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-from controller import money
 from controller.slots import Instant
 from controller.station.common import Schedule, Site
 from controller.station.delivery import SHORTFALL_KWH, Delivery
 from controller.station.sales.deal import Deal
+from controller.station.sales.standby import amount_due
 from controller.station.sessions import Flag
 from ocpp_adapter.events import Reading
 
@@ -33,12 +33,11 @@ class Billing:
         session, promise = deal.session, deal.promise
         delivered_kwh = session.meter.delivered_kwh
         session.flag(Flag.FINAL_READING_MISSING, not session.meter.closed)
-        session.flag(Flag.UNQUOTED_ENERGY, promise is None and delivered_kwh > SHORTFALL_KWH)
-        if promise:
-            deal.billed = money.share_of(promise.price, delivered_kwh / promise.request.energy_kwh)
-        else:
-            # Nobody agreed to a price.
-            deal.billed = money.round_up(0, self.site.config.site.currency)
+        is_unquoted = promise is None and delivered_kwh - deal.standby_kwh > SHORTFALL_KWH
+        session.flag(Flag.UNQUOTED_ENERGY, is_unquoted)
+        deal.billed = amount_due(
+            promise, deal.standby, delivered_kwh, self.site.config.site.currency
+        )
 
     def _mean_price(self, schedule: Schedule, start: Instant, end: Instant) -> float:
         """Between two readings, with the energy spread as the schedule was."""

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from controller.slots import Instant
 from controller.station.delivery import Allocation, Promise
+from controller.station.sales.standby import StandbyAccount
 from controller.station.sales.terms import Quote, Quoted, QuoteState, Reason, Refusal, Request
 
 
@@ -14,6 +15,7 @@ class _Stored:
     promise_id: str | None = None
     quote_count: int = 0
     owner: str | None = field(default=None, repr=False)
+    standby: StandbyAccount | None = None
 
 
 @dataclass(eq=False)
@@ -29,6 +31,9 @@ class Deal(Quoted):
     billed: Decimal | None = None
     energy_cost: float | None = 0.0
     """What its energy cost the site. None if it began under a release that did not count it."""
+    standby: StandbyAccount | None = None
+    standby_choice: bool | None = None
+    """Its driver's own word. With none, the site's setting holds."""
 
     ask_at: Instant | None = None
     """When it is to be quoted."""
@@ -48,6 +53,16 @@ class Deal(Quoted):
         refusal = None if self.promise else self.refusal
         return refusal is not None and refusal.reason is Reason.STORAGE_FAILED
 
+    @property
+    def last_request(self) -> Request | None:
+        """The one that was last quoted or refused."""
+        asked = self.refusal or (self.quotes[-1] if self.quotes else None)
+        return asked.request if asked else None
+
+    @property
+    def standby_kwh(self) -> float:
+        return self.standby.kwh(self.session.meter.delivered_kwh) if self.standby else 0.0
+
     def add(self, quote: Quote) -> None:
         self.quote_count += 1
         self._set_quotes([*self.quotes, quote])
@@ -62,7 +77,9 @@ class Deal(Quoted):
     def mark_stored(self) -> None:
         promise = self.promise
         self.quotes = [q for q in self.quotes if q is promise or q is self.quotes[-1]]
-        self._stored = _Stored(promise.id if promise else None, self.quote_count, self.owner)
+        self._stored = _Stored(
+            promise.id if promise else None, self.quote_count, self.owner, self.standby
+        )
         self.allocation.mark_stored()
 
     def take_back_unstored(self) -> bool:
@@ -72,7 +89,7 @@ class Deal(Quoted):
         offered = self.offer if self.quote_count > stored.quote_count else None
         self.allocation.take_back_unstored()
         if accepted:
-            self.owner = stored.owner
+            self.owner, self.standby = stored.owner, stored.standby
             if stored.promise_id:
                 self.settle(stored.promise_id, QuoteState.ACCEPTED)
         for quote in filter(None, (accepted, offered)):
@@ -90,4 +107,6 @@ class Deal(Quoted):
         offer, promise = self.offer, None
         if sold := self.promise:
             promise = Promise(sold.request.energy_kwh, sold.request.departure, sold.made_at)
-        self.allocation.agree(promise, offer.schedule if offer else None)
+        has_standby = self.allocation.site.config.standby is not None
+        yields = bool(offer and offer.request.is_standing and has_standby)
+        self.allocation.agree(promise, offer.schedule if offer else None, yields=yields)

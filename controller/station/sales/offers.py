@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from controller import money
@@ -13,6 +13,7 @@ from controller.station.common import Schedule, Site
 from controller.station.delivery import Delivery, Moves, Plan
 from controller.station.journal import Journal
 from controller.station.sales.deal import Deal
+from controller.station.sales.standby import promised_rate
 from controller.station.sales.terms import Reason, Refusal, Request
 
 # A profile takes a moment to arrive, and a car to ramp up. Energy is counted from after that.
@@ -21,6 +22,8 @@ START_LAG_S = 10
 SHORT_TTL_S = 60
 # What a refusal suggests should still fit when the driver gets round to asking for it.
 SUGGESTION_MARGIN_S = 120
+# Less than this is not worth a promise that nobody has asked for.
+LEAST_PART_KWH = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,8 @@ class Offers:
         needed_kwh = request.energy_kwh - had_kwh
         if needed_kwh < 0.0005:
             return Refusal(request=request, reason=Reason.ALREADY_DELIVERED)
-        planner = self.delivery.planner(allocation)
+        is_asked_for = not request.is_standing
+        planner = self.delivery.planner(allocation, is_asked_for=is_asked_for)
         for wait_s in sorted({ttl_s, min(ttl_s, SHORT_TTL_S)}, reverse=True):
             start = site.now + wait_s + START_LAG_S
             if plan := planner.plan(needed_kwh, start, departure):
@@ -54,19 +58,53 @@ class Offers:
         alone_kwh = planner.most_kwh(start, departure, alone=True)
         may_move_others = self.journal.storage_works and not site.config.pricing.hold_schedules
         could_fit = alone_kwh >= needed_kwh and may_move_others
-        if could_fit and (way := self.delivery.make_way(allocation, needed_kwh, start, departure)):
+        if could_fit and (
+            way := self.delivery.make_way(
+                allocation, needed_kwh, start, departure, is_asked_for=is_asked_for
+            )
+        ):
             after, moved = way
             if plan := after.plan(needed_kwh, start, departure):
                 price = self._price(deal, had_kwh, plan)
                 return Offer(request, price, plan.schedule, wait_s, moved)
         return refusal_for(site, request, planner.most_kwh, alone_kwh, had_kwh)
 
+    def in_free_room(self, deal: Deal, request: Request) -> Offer | None:
+        """A quick look, which moves nobody and explains no refusal."""
+        had_kwh, start = deal.allocation.delivered_by_now_kwh(), self.site.now + START_LAG_S
+        planner = self.delivery.planner(deal.allocation, is_asked_for=not request.is_standing)
+        energy_kwh = request.energy_kwh
+        if request.is_standing:
+            most_kwh = planner.most_kwh(self.site.now + SUGGESTION_MARGIN_S, request.departure)
+            energy_kwh = min(energy_kwh, math.floor((had_kwh + most_kwh) * 100) / 100)
+        is_worth_it = energy_kwh - had_kwh >= LEAST_PART_KWH
+        plan = planner.plan(energy_kwh - had_kwh, start, request.departure) if is_worth_it else None
+        if plan is None:
+            return None
+        price = self._price(deal, had_kwh, plan)
+        return Offer(replace(request, energy_kwh=energy_kwh), price, plan.schedule, 0, {})
+
+    def is_within_limit(self, deal: Deal, offer: Offer) -> bool:
+        """Energy that it has had on standby is sold already, and hides no dearer rest."""
+        request, had_kwh = offer.request, deal.standby_kwh
+        assert request.max_price_per_kwh is not None
+        most = request.max_price_per_kwh * (request.energy_kwh - had_kwh)
+        most += deal.standby.price_per_kwh * had_kwh if deal.standby else 0
+        return offer.price <= money.round_up(most, self.site.config.site.currency)
+
     def _price(self, deal: Deal, had_kwh: float, plan: Plan) -> Decimal:
         # What the car has had keeps the rate at which it was sold.
-        config, promise = self.site.config, deal.promise
-        rate = float(promise.price) / promise.request.energy_kwh if promise else 0.0
-        carried = max(rate, config.pricing.min_value_per_kwh) * had_kwh
-        return money.round_up(carried + plan.price, config.site.currency)
+        currency, promise, standby_kwh = (
+            self.site.config.site.currency,
+            deal.promise,
+            deal.standby_kwh,
+        )
+        rate = promised_rate(promise, deal.standby) if promise else 0.0
+        if promise is None or self.delivery.prices.policy.sales_tariff is None:
+            rate = max(rate, self.delivery.prices.lowest_per_kwh(self.site))
+        carried = rate * (had_kwh - standby_kwh)
+        carried += deal.standby.price_per_kwh * standby_kwh if deal.standby else 0
+        return money.round_up(carried + plan.price, currency)
 
 
 def refusal_for(

@@ -39,4 +39,7 @@ def preview(
         alone_kwh = min(rate_kw, curve.capacity_kw) * float(stay.window.hours.sum())
         return refusal_for(site, request, most_kwh, alone_kwh)
     slots = zip(stay.edges[:-1], stay.edges[1:], offer.rate_kw.tolist(), strict=True)
-    return Preview(offer.price, [(start, end, kw) for start, end, kw in slots if kw > 1e-6])
+    return Preview(
+        delivery.prices.policy.price(stay.window, offer),
+        [(start, end, kw) for start, end, kw in slots if kw > 1e-6],
+    )

@@ -1,15 +1,13 @@
 """From a request to a binding quote, and from its answer to a promise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from controller import money
-from controller.station.capacity import Capacity
 from controller.station.common import IDLE, Schedule, Site
 from controller.station.delivery import Delivery
 from controller.station.journal import Journal
 from controller.station.sales.deal import Deal
-from controller.station.sales.offers import START_LAG_S, Offer, Offers
+from controller.station.sales.offers import LEAST_PART_KWH, START_LAG_S, Offer, Offers
 from controller.station.sales.terms import Quote, QuoteState, Refusal, Request
 
 
@@ -17,7 +15,6 @@ from controller.station.sales.terms import Quote, QuoteState, Refusal, Request
 class Quoting:
     site: Site
     journal: Journal
-    capacity: Capacity
     delivery: Delivery
     offers: Offers
 
@@ -26,6 +23,10 @@ class Quoting:
         config, highest = self.site.config, request.max_price_per_kwh
         ttl_s = config.pricing.quote_ttl_s if highest is None else 0
         offer = self.offers.make(deal, request, ttl_s)
+        if isinstance(offer, Refusal) and request.is_standing and config.standby:
+            most_kwh = offer.max_energy_kwh or 0
+            if request.energy_kwh > most_kwh >= deal.session.meter.delivered_kwh + LEAST_PART_KWH:
+                offer = self.offers.make(deal, replace(request, energy_kwh=most_kwh), ttl_s)
         if isinstance(offer, Refusal):
             deal.refusal = offer
             self.announce_refusal(deal)
@@ -34,7 +35,7 @@ class Quoting:
         if highest is None:
             self.delivery.carry_out(offer.moved)
             self.delivery.rebook(deal.allocation.connector)
-        elif quote.price > money.round_up(highest * request.energy_kwh, config.site.currency):
+        elif not self.offers.is_within_limit(deal, offer):
             self.close(deal, QuoteState.DECLINED)
         else:
             self.delivery.carry_out(offer.moved)
@@ -48,6 +49,7 @@ class Quoting:
             schedule=offer.schedule,
             made_at=self.site.now,
             expires_at=self.site.now + offer.ttl_s,
+            standby_kwh=deal.standby_kwh,
         )
         deal.add(quote)
         self.journal.announce_session("quoted", deal.session, quote_id=quote.id)
@@ -59,6 +61,8 @@ class Quoting:
         schedule = self.delivery.planner(allocation).trim(
             self._started_early(deal, quote), self.site.now + START_LAG_S, needed_kwh
         )
+        if deal.standby:
+            deal.standby = deal.standby.closed_at(deal.session.meter.delivered_kwh)
         if deal.promise:
             deal.settle(deal.promise.id, QuoteState.REPLACED)
         deal.settle(quote.id, QuoteState.ACCEPTED)
@@ -88,7 +92,8 @@ class Quoting:
             if not pricing.opening_charge_s or deal.promise or not has_a_pause_left:
                 return quote.schedule
             until, amps = min(until, now + pricing.opening_charge_s), limiter.levels_a[-1]
-        ceiling = self.capacity.for_sale.ceiling(limiter).since(now)
+        room = self.delivery.room_for(is_asked_for=not quote.request.is_standing)
+        ceiling = room.ceiling(limiter).since(now)
         lasts_until = math.inf if limiter.has_one_period else until
         lead_a = min([amps, *(level for at, level in ceiling.steps if at < lasts_until)])
         if lead_a < (deal.session.car.min_a or 0):

@@ -16,10 +16,19 @@ class Requests:
     site: Site
     waiting: dict[Connector, tuple[Request, Instant]] = field(default_factory=dict)
     """A driver's request for a session that has not started, and when it lapses."""
+    waiting_choices: dict[Connector, tuple[bool, Instant]] = field(default_factory=dict)
+    """The same for a word on standby."""
 
     def keep(self, connector: Connector, request: Request, until: Instant | None = None) -> None:
         lapses_at = until or min(self.site.now + REQUEST_WAITS_S, request.departure)
         self.waiting[connector] = (request, lapses_at)
+
+    def keep_choice(self, connector: Connector, on: bool, until: Instant | None = None) -> None:
+        self.waiting_choices[connector] = (on, until or self.site.now + REQUEST_WAITS_S)
+
+    def take_choice(self, connector: Connector) -> bool | None:
+        on, lapses_at = self.waiting_choices.pop(connector, (None, 0))
+        return on if self.site.now < lapses_at else None
 
     def take(self, deal: Deal) -> Request:
         site, car = self.site, deal.session.car
@@ -39,6 +48,9 @@ class Requests:
         return Request(
             energy_kwh=car.needs_kwh or standing.energy_kwh,
             departure=departure or site.now + round(standing.stay_hours * 3600),
-            max_price_per_kwh=standing.max_price_per_kwh,
+            # Nobody need be asked whether they will pay nothing.
+            max_price_per_kwh=0
+            if site.config.pricing.mode == "free"
+            else standing.max_price_per_kwh,
             source=Source.CAR if car.needs_kwh or departure else source,
         )

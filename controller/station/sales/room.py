@@ -1,21 +1,22 @@
 """What drivers, cars and the other rooms may ask of this one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from controller.errors import CommandError
-from controller.station.capacity import Capacity
 from controller.station.chargers import Connector
 from controller.station.common import Agenda, Site
 from controller.station.control import Limiter
-from controller.station.delivery import Allocation, Delivery
+from controller.station.delivery import Allocation, Delivery, Wait, Wish
 from controller.station.journal import Journal
+from controller.station.sales import wishes
 from controller.station.sales.billing import Billing
 from controller.station.sales.deal import Deal
 from controller.station.sales.offers import Offer, Offers
 from controller.station.sales.preview import Preview, preview
 from controller.station.sales.quotes import Quoting
 from controller.station.sales.requests import Requests
+from controller.station.sales.retries import Retries
 from controller.station.sales.terms import QuoteState, Refusal, Request
 from controller.station.sessions import Meter, Session
 from ocpp_adapter.events import CarNeeds
@@ -26,7 +27,6 @@ class Sales:
     site: Site
     agenda: Agenda
     journal: Journal
-    capacity: Capacity
     delivery: Delivery
     deals: dict[int, Deal] = field(default_factory=dict)
     """By the ids of their sessions."""
@@ -34,7 +34,8 @@ class Sales:
     def __post_init__(self) -> None:
         self.billing, self.requests = Billing(self.site, self.delivery), Requests(self.site)
         self._offers = Offers(self.site, self.journal, self.delivery)
-        self._quoting = Quoting(self.site, self.journal, self.capacity, self.delivery, self._offers)
+        self._quoting = Quoting(self.site, self.journal, self.delivery, self._offers)
+        self.retries = Retries(self.site, self.agenda, self.delivery, self._quoting, self.deals)
 
     def at(self, connector: Connector) -> Deal | None:
         allocation = self.delivery.at(connector)
@@ -67,9 +68,8 @@ class Sales:
             self.journal.save_charger(connector.charger)
             return
         _require_reachable(connector)
-        if deal.session.tag is not None and not deal.session.authorized:
-            raise CommandError("the tag that started this session is not known at this site")
-        deal.request = request
+        _require_known_tag(deal)
+        _note_request(deal, request)
         self.journal.save_session(deal.session)
         if deal.session.authorized:
             self._ask(deal)
@@ -83,7 +83,8 @@ class Sales:
         offer = self._offers.make(deal, request, ttl_s=0)
         if isinstance(offer, Refusal) or offer.price > highest:
             return False
-        deal.request, deal.ask_at, deal.refusal = request, None, None
+        _note_request(deal, request)
+        deal.ask_at = deal.refusal = None
         self.requests.waiting.pop(connector, None)
         self.withdraw(deal)
         self.delivery.carry_out(offer.moved)
@@ -104,6 +105,47 @@ class Sales:
             self._quoting.accept(deal, quote)
         else:
             self._quoting.close(deal, QuoteState.DECLINED)
+
+    def standby_price(self, deal: Deal | None) -> float | None:
+        """A session keeps the one at which it began."""
+        if deal and deal.standby:
+            return deal.standby.price_per_kwh
+        if (standby := self.site.config.standby) is None:
+            return None
+        posted = standby.price_per_kwh
+        return self.delivery.prices.lowest_per_kwh(self.site) if posted is None else posted
+
+    def set_standby(self, connector: Connector, on: bool) -> None:
+        if self.site.config.standby is None:
+            raise CommandError("this site has no standby; its configuration needs [standby]")
+        deal = self.at(connector)
+        if deal is None:
+            self.requests.keep_choice(connector, on)
+            self.journal.save_charger(connector.charger)
+            return
+        _require_known_tag(deal)
+        deal.standby_choice = on
+        self.requests.take_choice(connector)
+        # With the named amount promised or in, there is nothing else that "on" could mean.
+        if on and deal.request and (deal.promise or wishes.has_had_enough(deal, deal.request)):
+            deal.request = replace(deal.request, then_standby=True)
+        self.journal.save_session(deal.session)
+        self._follow_wish(deal)
+
+    def why_waiting(self, deal: Deal) -> Wait:
+        """For a car that has no current coming."""
+        allocation, price_per_kwh = deal.allocation, self.standby_price(deal)
+        if not deal.session.authorized:
+            return Wait.NOT_AUTHORIZED
+        if allocation.wanted_kwh > 0 and (allocation.promise or allocation.wish.up_to_kwh):
+            return self.delivery.why_waiting(allocation)
+        if deal.is_undecided:
+            return Wait.NEEDS_ANSWER
+        if allocation.promise or allocation.wish.up_to_kwh:
+            return Wait.DELIVERED
+        if price_per_kwh is None or self.site.config.standby is None:
+            return Wait.NO_PROMISE
+        return wishes.obstacle(self.site, deal, price_per_kwh) or Wait.NO_PROMISE
 
     def claim(self, deal: Deal, owner: str) -> None:
         deal.owner = owner
@@ -136,6 +178,7 @@ class Sales:
                 self.agenda.wake(connector, deal.ask_at)
         if deal.offer:
             self.agenda.wake(connector, deal.offer.expires_at)
+        self._follow_wish(deal)
 
     def withdraw(self, deal: Deal) -> None:
         self._quoting.close(deal, QuoteState.WITHDRAWN)
@@ -165,6 +208,20 @@ class Sales:
         self.withdraw(deal)
         self._quoting.ask(deal, self.requests.take(deal))
 
+    def _follow_wish(self, deal: Deal) -> None:
+        price_per_kwh = self.standby_price(deal) if self.site.config.standby else None
+        if price_per_kwh is None:
+            self.delivery.note_wish(deal.allocation, Wish())
+            return
+        before = (deal.standby, deal.standby_choice)
+        if (early := self.requests.take_choice(deal.allocation.connector)) is not None:
+            deal.standby_choice = early
+        wish = wishes.wish_of(self.site, deal, price_per_kwh)
+        deal.standby = wishes.account_for(deal, wish, price_per_kwh)
+        self.delivery.note_wish(deal.allocation, wish)
+        if before != (deal.standby, deal.standby_choice):
+            self.journal.save_session(deal.session)
+
     def _newcomer(self, limiter: Limiter) -> Deal:
         now = self.site.now
         session = Session(
@@ -178,6 +235,17 @@ class Sales:
         allocation = Allocation(self.site, session)
         allocation.put_on(limiter)
         return Deal(allocation)
+
+
+def _note_request(deal: Deal, request: Request) -> None:
+    deal.request = request
+    if request.then_standby or (deal.standby_choice and request.max_price_per_kwh is not None):
+        deal.standby_choice = None  # The newer word holds.
+
+
+def _require_known_tag(deal: Deal) -> None:
+    if deal.session.tag is not None and not deal.session.authorized:
+        raise CommandError("the tag that started this session is not known at this site")
 
 
 def _require_reachable(connector: Connector) -> None:

@@ -49,6 +49,13 @@ class Request:
     departure: Instant
     max_price_per_kwh: float | None = None
     source: Source = Source.DRIVER
+    then_standby: bool = False
+    """Go on past that energy."""
+
+    @property
+    def is_standing(self) -> bool:
+        """It comes from the configuration, and not from anyone who is there."""
+        return self.source in (Source.TAG, Source.DEFAULT)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,6 +68,12 @@ class Quote:
     made_at: Instant
     expires_at: Instant
     state: QuoteState = QuoteState.QUOTED
+    standby_kwh: float = 0.0
+    """What the car had on standby before. The price includes it, at the standby price."""
+
+    @property
+    def price_per_kwh(self) -> float:
+        return round(float(self.price) / self.request.energy_kwh, 6)
 
     def shifted(self, seconds: float) -> "Quote":
         return replace(

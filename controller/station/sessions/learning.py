@@ -11,6 +11,7 @@ _CLEARLY_CHARGING_A = 4.5
 _WELL_UNDER = 0.85
 _IDLE_UPTAKE = 0.03
 _FULL_UPTAKE = 0.99
+_WAKES_WITHIN_S, _STILL_FOR_S = 120, 60
 
 
 def learn_phases(session: Session, currents_a: PhaseCurrents) -> bool:
@@ -51,10 +52,26 @@ def learn_appetite(
         _learn_limit(site, session, limiter, reading.current_a)
     if counted:
         _learn_uptake(session, limiter, reading)
+    if site.config.standby:
+        _learn_stillness(site, session, limiter, reading)
     takes_nothing = car.takes_nothing
     if took_nothing and not takes_nothing:
         car.uptake = 1.0
     return took_nothing != takes_nothing or had_max_a != car.seen_max_a
+
+
+def _learn_stillness(site: Site, session: Session, limiter: Limiter, reading: Reading) -> None:
+    """Others wait for its share, and at a low current the register takes half an hour to tell."""
+    is_measured = reading.current_a is not None or reading.power_kw is not None
+    now, applied = site.now, limiter.applied
+    if not (is_measured and applied.at(now)) or limiter.connector.power_kw > _NOISE_KW:
+        session.still_since = None
+        return
+    if session.still_since is None or not applied.lowest(session.still_since, now + 1):
+        session.still_since = now
+    has_had_time = applied.lowest(now - _WAKES_WITHIN_S, now + 1) > 0
+    if has_had_time and now - session.still_since >= _STILL_FOR_S:
+        session.car.stop_drawing(session.meter.delivered_kwh)
 
 
 def _learn_limit(site: Site, session: Session, limiter: Limiter, drawn_a: float) -> None:

@@ -75,6 +75,8 @@ class Session:
     """Since when its connector has said that no car is there."""
     last_register: tuple[Instant, float] | None = None
     observed: tuple[Instant, float] | None = None
+    still_since: Instant | None = None
+    """Since when each reading has shown its car to leave the current that it is offered."""
     low_readings: int = 0
     phases_once: Phases | None = None
 
@@ -195,7 +197,7 @@ class Session:
 
     def forget_recent(self) -> None:
         """What was seen before a gap in the link, or in time, proves nothing after it."""
-        self.last_register = self.empty_since = None
+        self.last_register = self.empty_since = self.still_since = None
 
     def shift(self, seconds: float) -> None:
         """Follow a jump of the clock, so that every duration stays as it was."""

@@ -7,9 +7,9 @@ from controller.config.charger import ChargerConfig
 from controller.slots import Instant
 from controller.station.common import Json, Schedule, Site
 from controller.station.control import Limiter
-from controller.station.delivery import Shortfall
+from controller.station.delivery import Shortfall, Wait
 from controller.station.records import SessionRecord, session_record
-from controller.station.sales import Deal, Quote, Refusal, Sales
+from controller.station.sales import Deal, Quote, Refusal, Sales, amount_due
 from controller.station.views import payloads
 from ocpp_adapter.events import Status
 
@@ -19,6 +19,7 @@ class SessionView:
     """It still shows a session that has ended. Views of one session are equal."""
 
     _site: Site = field(repr=False)
+    _sales: Sales = field(repr=False, compare=False)
     _deal: Deal
 
     @property
@@ -86,8 +87,35 @@ class SessionView:
     def billed(self) -> Decimal | None:
         return self._deal.billed
 
+    @property
+    def due(self) -> Decimal:
+        """Its bill, if it ended now."""
+        deal, currency = self._deal, self._site.config.site.currency
+        return amount_due(deal.promise, deal.standby, self.delivered_kwh, currency)
+
+    @property
+    def standby(self) -> Json | None:
+        return payloads.standby_json(self._deal)
+
+    @property
+    def waiting(self) -> Json | None:
+        """Why its car is not charging just now, and when it starts if that is known."""
+        deal, now = self._deal, self._site.now
+        if self.ended_at is not None:
+            return None
+        starts = next((at for at, _, _ in self.schedule.blocks(now)), None)
+        if deal.session.car.takes_nothing:
+            reason, starts = Wait.CAR_NOT_DRAWING, None
+        elif starts == now:
+            return None
+        elif starts is None:
+            reason = self._sales.why_waiting(deal)
+        else:
+            reason = Wait.SCHEDULED
+        return {"reason": reason.value, "starts": starts and self._site.iso(starts)}
+
     def as_json(self) -> Json:
-        return payloads.session_json(self._site, self._deal)
+        return payloads.session_json(self._site, self._deal) | {"waiting": self.waiting}
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +162,13 @@ class ConnectorView:
     @property
     def session(self) -> SessionView | None:
         deal = self._sales.at(self._limiter.connector)
-        return SessionView(self._site, deal) if deal else None
+        return SessionView(self._site, self._sales, deal) if deal else None
+
+    @property
+    def standby_price_per_kwh(self) -> float | None:
+        """For its session, or for one that would start now. None at a site with no standby."""
+        deal = self._sales.at(self._limiter.connector)
+        return self._sales.standby_price(deal) if self._site.config.standby else None
 
     def blocks(self, schedule: Schedule) -> list[Json]:
         """A schedule in kW, on the phases that its car uses."""
@@ -144,12 +178,13 @@ class ConnectorView:
 
     def as_json(self) -> Json:
         session = self.session
+        is_shown = session and (session.state != "started" or session.standby)
         return {
             "online": self.online,
             "status": self.status.value,
             "power_kw": round(self.power_kw, 3),
             "limit_kw": round(self.limit_kw, 4),
-            "session": session.as_json() if session and session.state != "started" else None,
+            "session": session.as_json() if session and is_shown else None,
         }
 
 

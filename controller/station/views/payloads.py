@@ -35,6 +35,21 @@ def session_json(site: Site, deal: Deal) -> Json:
         "shortfall_cause": shortfall and shortfall.cause.value,
         "billed": None if deal.billed is None else float(deal.billed),
         "flags": session.all_flags,
+        "standby": standby_json(deal),
+    }
+
+
+def standby_json(deal: Deal) -> Json | None:
+    """None unless it is on standby, or has had energy there."""
+    allocation, account = deal.allocation, deal.standby
+    if account is None or not (allocation.wish.up_to_kwh or deal.standby_kwh):
+        return None
+    has_current = deal.session.ended_at is None and allocation.schedule.at(allocation.site.now) > 0
+    is_past_price = deal.promise is None or allocation.is_delivered
+    return {
+        "price_per_kwh": account.price_per_kwh,
+        "delivered_kwh": round(deal.standby_kwh, 3),
+        "charging": has_current and is_past_price and not deal.session.car.takes_nothing,
     }
 
 
@@ -74,4 +89,5 @@ def _terms(site: Site, quote: Quote | None) -> Json:
         "energy_kwh": quote and quote.request.energy_kwh,
         "departure": quote and site.iso(quote.request.departure),
         "price": quote and float(quote.price),
+        "price_per_kwh": quote and quote.price_per_kwh,
     }

@@ -7,7 +7,6 @@ from types import MappingProxyType
 import numpy as np
 
 from controller.config.model import Config, DriverConfig
-from controller.pricing.curve import price_per_kwh
 from controller.slots import Instant, SlotGrid
 from controller.station.capacity import SITE_ROW, Capacity, Conditions
 from controller.station.chargers import Connector
@@ -196,7 +195,7 @@ class SiteView:
         expected_kw = prices.policy.expected_kw(self._site.now, edges)
         share = np.divide(booked_kw, capacity_kw, out=np.ones(slots), where=booked_kw < capacity_kw)
         load_kw = share * prices.curve.capacity_kw + (0 if expected_kw is None else expected_kw)
-        price = price_per_kwh(prices.curve, energy_price, load_kw)
+        price = prices.policy.price_per_kwh(energy_price, load_kw)
         return {
             "booked_kw": booked_kw.tolist(),
             "capacity_kw": capacity_kw.tolist(),

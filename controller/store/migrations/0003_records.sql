@@ -21,3 +21,8 @@ CREATE TABLE enrolled (
     entry_json TEXT NOT NULL,
     UNIQUE (kind, name)
 );
+
+-- Standby. sessions.details_json gains standby and standby_choice, and a connector's record
+-- next_standby. Where absent, there was none.
+ALTER TABLE quotes ADD COLUMN then_standby INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE quotes ADD COLUMN standby_kwh REAL NOT NULL DEFAULT 0;

@@ -81,7 +81,7 @@ export function drawPlan(state, connectors) {
   load.mark(now, "now");
 
   // Near capacity the curve climbs far past what any driver pays, which would flatten the rest.
-  const highest = Math.max(...energy, Math.min(Math.max(...quoted), state.max_value_per_kwh));
+  const highest = Math.max(...energy, Math.min(Math.max(...quoted), state.max_value_per_kwh ?? Infinity));
   const range = `${format.rate(Math.min(...quoted))} to ${format.rate(Math.max(...quoted))}`;
   const prices = new Chart($("price-chart"), {
     ...axis,

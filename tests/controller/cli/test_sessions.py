@@ -69,7 +69,7 @@ def ids(site, *options):
 
 def test_the_released_columns_come_first_in_csv_and_json(site):
     header = sessions(site).splitlines()[0]
-    assert header == f"{RELEASED},driver,energy_cost"
+    assert header == f"{RELEASED},driver,energy_cost,price_per_kwh,standby_kwh,standby_billed"
     text = sessions(site, "--json")
     assert ",".join(json.loads(text)[0]) == header
     assert text == json.dumps(json.loads(text), indent=2) + "\n"
@@ -149,7 +149,7 @@ def test_for_a_spreadsheet_with_decimal_commas(site):
     header, first, *_ = sessions(site, "--decimal-comma").splitlines()
     assert header.startswith("\ufeffid;charger;")
     assert first.startswith("1;A;1;ended;1,0;0,30;1,0;0,30;EUR;2030-01-07 19:00:00;")
-    assert first.endswith(';"Zoë, van 2";-0,02')
+    assert first.endswith(';"Zoë, van 2";-0,02;0,3;0,0;0,00')
 
 
 @pytest.mark.parametrize("options", [(), ("--excel",), ("--decimal-comma",), ("--json",)])

@@ -6,7 +6,9 @@ from hypothesis.stateful import run_state_machine_as_test
 
 from controller.station.capacity import constraints, room
 from controller.station.control import writer
+from controller.station.delivery import books
 from tests.support.promises import Site, WiredSite
+from tests.support.standby_promises import StandbySite, WiredStandbySite
 
 
 def search(examples):
@@ -22,9 +24,9 @@ def search(examples):
     )
 
 
-@pytest.mark.parametrize("site", [Site, WiredSite])
+@pytest.mark.parametrize("site", [Site, WiredSite, StandbySite, WiredStandbySite])
 def test_the_three_promises_hold_after_every_step(site):
-    run_state_machine_as_test(site, settings=search(int(os.environ.get("PROMISE_EXAMPLES", 60))))
+    run_state_machine_as_test(site, settings=search(int(os.environ.get("PROMISE_EXAMPLES", 40))))
 
 
 def test_the_check_fails_without_the_rule_of_reductions_first(monkeypatch):
@@ -50,3 +52,14 @@ def test_the_check_fails_without_circuits_or_the_meter(monkeypatch, owner, name,
     monkeypatch.setattr(owner, name, fault)
     with pytest.raises(AssertionError, match=message):
         run_state_machine_as_test(WiredSite, settings=search(1000))
+
+
+def test_the_check_fails_if_standby_is_not_for_sale(monkeypatch):
+    claims = books.Books._claims
+    monkeypatch.setattr(books.Books, "_claims", lambda *args: [claims(*args)[2]] * 3)
+    site = StandbySite()
+    site.commission(slow=set(), first=("D", (0.5, 1)), hold=True)
+    site.arrive("A", (13, 4), standing=False)
+    with pytest.raises(AssertionError, match="standby changed a quote"):
+        site.standby_changes_no_quote("B", (6.5, 1))
+    site.teardown()

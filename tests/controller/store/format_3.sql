@@ -50,10 +50,10 @@ CREATE TABLE quotes (
     price TEXT NOT NULL,
     made_at REAL NOT NULL,
     expires_at REAL NOT NULL,
-    schedule_json TEXT NOT NULL,
+    schedule_json TEXT NOT NULL, then_standby INTEGER NOT NULL DEFAULT 0, standby_kwh REAL NOT NULL DEFAULT 0,
     PRIMARY KEY (session_id, number)
 ) WITHOUT ROWID;
-INSERT INTO "quotes" VALUES(1,1,'accepted','driver',5.0,1894021200.0,1000.0,'1.50',1894010400.0,1894010400.0,'{"steps":[[0.0,0.0],[1894010410.0,11.0],[1894012200.0,8.0],[1894013000.0,0.0]]}');
+INSERT INTO "quotes" VALUES(1,1,'accepted','driver',5.0,1894021200.0,1000.0,'1.50',1894010400.0,1894010400.0,'{"steps":[[0.0,0.0],[1894010410.0,11.0],[1894012200.0,8.0],[1894013000.0,0.0]]}',0,0.0);
 CREATE TABLE sessions (
     id INTEGER PRIMARY KEY,
     charger TEXT NOT NULL,

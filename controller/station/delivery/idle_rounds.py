@@ -1,0 +1,72 @@
+"""Giving idle capacity out and calling it in, by `standby` or else by `lending`."""
+
+from dataclasses import dataclass
+
+from controller.station.common import EFFORT_A_GLANCE, take_first
+from controller.station.delivery import lending, standby
+from controller.station.delivery.books import Books
+
+
+@dataclass
+class Recalls:
+    """Calling in the loans that lie in capacity which has been sold or lost."""
+
+    books: Books
+
+    @property
+    def is_pending(self) -> bool:
+        return self.books.recalls.is_due or bool(self.books.recalls.queue)
+
+    def step(self) -> None:
+        books, recalls, in_use = self.books, self.books.recalls, self.books.capacity.in_use
+        if recalls.is_due:
+            recalls.is_due = False
+            if in_use.overbooked and books.borrowers and books.site.config.standby:
+                standby.share_out(books)
+            elif in_use.overbooked:
+                recalls.queue = lending.in_turn(
+                    books, map(books.placed.__getitem__, books.borrowers)
+                )
+            return
+        books.agenda.spend(EFFORT_A_GLANCE)
+        borrower = books.placed.get(recalls.queue.pop())
+        if borrower and lending.is_overdrawn(books, borrower):
+            lending.lend(books, borrower)
+        if not in_use.overbooked:
+            recalls.queue = []
+
+
+@dataclass
+class Loans:
+    books: Books
+
+    @property
+    def is_pending(self) -> bool:
+        return bool(self.books.to_lend) or self.books.lend_at <= self.books.site.now
+
+    def step(self) -> None:
+        books = self.books
+        if books.site.config.standby:
+            standby.share_out_soon(books)
+            return
+        if books.to_lend:
+            books.agenda.spend(EFFORT_A_GLANCE / 5)
+            if allocation := books.placed.get(take_first(books.to_lend)):
+                lending.lend(books, allocation)
+            return
+        books.lend_at = lending.next_round(books)
+        books.to_lend = dict.fromkeys(lending.in_turn(books, books.running()))
+
+
+@dataclass
+class Shares:
+    """Putting a share-out into force, car by car."""
+
+    books: Books
+
+    @property
+    def is_pending(self) -> bool:
+        return bool(self.books.shares)
+
+    def step(self) -> None:
+        standby.put_into_force(self.books, self.books.shares.popleft())
