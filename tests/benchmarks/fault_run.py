@@ -1,4 +1,4 @@
-"""The long fault run: python -m tests.benchmarks.fault_run [SESSIONS] [SEED]"""
+"""The long fault run: python -m tests.benchmarks.fault_run [SESSIONS] [SEED] [STANDBY, 0 or 1]"""
 
 import asyncio
 import json
@@ -10,10 +10,10 @@ from controller.logs import configure_logging
 from tests.support.fault_run import FaultRun
 
 
-def main(sessions=2000, seed=1):
+def main(sessions=2000, seed=1, standby=1):
     configure_logging("error")
     with TemporaryDirectory() as folder:
-        result = asyncio.run(FaultRun(Path(folder), seed).run(sessions))
+        result = asyncio.run(FaultRun(Path(folder), seed, standby=bool(standby)).run(sessions))
     print(json.dumps(result, indent=2))
     return bool(result["problems"])
 

@@ -4,6 +4,8 @@ from collections import Counter
 from datetime import datetime
 from decimal import Decimal
 
+from tests.support.fault_site import STANDBY_PER_KWH
+
 SHORTFALL_KWH = 0.051
 
 
@@ -24,9 +26,15 @@ def audit_sessions(visits, rows, events):
         problems["wrong energy"] += abs(row["delivered_kwh"] - received_kwh) > 0.002
         promise = promises.get(row["id"])
         problems["lost acceptances"] += visit.outcome == "accepted" and promise is None
-        if promise:
+        standby_due = row["standby_kwh"] * STANDBY_PER_KWH
+        problems["wrong bills"] += abs(float(row["standby_billed"]) - standby_due) > 0.006
+        if promise is None:
+            problems["wrong bills"] += row["billed"] != row["standby_billed"]
+        else:
             price = Decimal(str(promise["price"]))
-            problems["wrong bills"] += not row["billed"] <= row["price"] == price
+            beyond = Decimal(max(received_kwh - promise["energy_kwh"], 0) * STANDBY_PER_KWH)
+            most = price + (beyond + Decimal("0.011") if row["standby_kwh"] else 0)
+            problems["wrong bills"] += not (row["billed"] <= most and row["price"] == price)
             if (missing_kwh := promise["energy_kwh"] - received_kwh) > SHORTFALL_KWH:
                 news = told.get(row["id"], {"shortfall_kwh": 0, "cause": None})
                 problems["silent shortfalls"] += abs(news["shortfall_kwh"] - missing_kwh) > 0.01

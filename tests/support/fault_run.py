@@ -22,6 +22,7 @@ from tests.support.brokers import PATIENCE_S, Mosquitto
 from tests.support.fault_audit import audit_sessions
 from tests.support.fault_daemon import Daemon
 from tests.support.fault_judge import LIMITS, Judge
+from tests.support.fault_standby import StandbyProbe
 from tests.support.site import HOUR, T0
 
 STEP_S = 120
@@ -32,7 +33,7 @@ USUAL_BUILDING_KW = (3, 2.5, 2)
 class FaultRun:
     """`harshness` multiplies how often each fault strikes."""
 
-    def __init__(self, folder, seed, harshness=1):
+    def __init__(self, folder, seed, harshness=1, standby=False):
         self.rng, self.harshness, self.folder = random.Random(seed), harshness, folder
         self.clock = ManualClock(T0)
         # It keeps the listener's messages through its own restarts, so that none is missed.
@@ -42,7 +43,7 @@ class FaultRun:
         self.broker_back_at = self.daemon_back_at = None
         self.is_armed = False
         (port,) = free_ports(1)
-        self.config = fault_site.write_site(folder / "site.toml", port, self.broker.port)
+        self.config = fault_site.write_site(folder / "site.toml", port, self.broker.port, standby)
         self.world = world_of(self.config, self.clock.now)
         self.world.set_building_load(USUAL_BUILDING_KW)
         self.chargers = [
@@ -55,6 +56,7 @@ class FaultRun:
         self.missed_meter = self.must_lift = False
         self.daemon = Daemon(folder / "site.toml")
         self.drivers = Drivers(lambda: new_client(self.config.mqtt, None), "run", patience_s=2)
+        self.standby_probe = StandbyProbe(self)
 
     async def run(self, sessions):
         """While a fault or a limit is untested it goes on, to three times as many sessions."""
@@ -77,6 +79,8 @@ class FaultRun:
                 await self._step()
                 await self._strike()
                 await self._bring_cars()
+                if self.config.standby and self.rng.random() < 0.1:
+                    await self.standby_probe.compare_quotes()
             while not await self._has_come_to_rest():
                 await self._step()
             async with asyncio.timeout(PATIENCE_S):
@@ -271,12 +275,15 @@ class FaultRun:
         problems, causes, accepted = audit_sessions(self.visits, self._rows(), events)
         breaches = {"overloads": world.overloads(), "invalid frames": world.violations}
         breaches |= self.judge.breaches
+        breaches["quotes changed by standby"] = self.standby_probe.changed
         problems.update({name: len(found) for name, found in breaches.items()})
         alarms = {event["alarm"] for event in self._events_of("alarm")}
         problems["no alarm for the meter"] = self.missed_meter and "meter_silent" not in alarms
         return {
             "sessions": len(self.visits),
             "accepted": accepted,
+            "standby_kwh": round(sum(row["standby_kwh"] for row in self._rows())),
+            "quotes_compared": self.standby_probe.compared,
             "cars": dict(self.cars),
             "peak_kw": round(world.peak_kw, 2),
             "capacity_kw": self.config.site.capacity_kw,

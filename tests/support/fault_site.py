@@ -54,8 +54,12 @@ CHARGERS = [
 ]
 
 
-def write_site(path, ocpp_port, mqtt_port):
+STANDBY_PER_KWH = 0.25
+
+
+def write_site(path, ocpp_port, mqtt_port, standby=False):
     text = SITE.format(ocpp=ocpp_port, mqtt=mqtt_port)
+    text += f"[standby]\nprice_per_kwh = {STANDBY_PER_KWH}\n" * standby
     for index, (_, keys) in enumerate(CHARGERS):
         entry = {"id": f"c{index}", "password": "pw"} | keys
         text += "[[chargers]]\n" + "".join(f"{key} = {value!r}\n" for key, value in entry.items())

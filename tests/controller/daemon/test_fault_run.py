@@ -1,12 +1,16 @@
+import pytest
+
 from tests.support.fault_run import FaultRun
 
 
-async def test_a_short_harsh_run_breaks_no_promise(tmp_path):
-    result = await FaultRun(tmp_path, seed=1, harshness=5).run(sessions=60)
+@pytest.mark.parametrize("standby", [False, True])
+async def test_a_short_harsh_run_breaks_no_promise(tmp_path, standby):
+    result = await FaultRun(tmp_path, seed=1, harshness=5, standby=standby).run(sessions=60)
     assert result["problems"] == {}, result["first_breaches"]
     assert len(result["faults"]) == 8
     assert result["untested"] == []
     assert result["accepted"] > 15
+    assert (result["standby_kwh"] > 20) == standby
     assert result["cars"]["on fewer phases"] > 5
     for circuit in result["circuits"].values():
         assert max(circuit["peak_a"]) > 0.75 * circuit["max_current_a"]
