@@ -1,9 +1,9 @@
-"""Giving idle capacity out and calling it in, by `standby` or else by `lending`."""
+"""Giving idle capacity out and calling it in, by `share_out` or else by `lending`."""
 
 from dataclasses import dataclass
 
 from controller.station.common import EFFORT_A_GLANCE, take_first
-from controller.station.delivery import lending, standby
+from controller.station.delivery import lending, share_out
 from controller.station.delivery.books import Books
 
 
@@ -22,7 +22,7 @@ class Recalls:
         if recalls.is_due:
             recalls.is_due = False
             if in_use.overbooked and books.borrowers and books.site.config.standby:
-                standby.share_out(books)
+                share_out.share_out(books)
             elif in_use.overbooked:
                 recalls.queue = lending.in_turn(
                     books, map(books.placed.__getitem__, books.borrowers)
@@ -47,7 +47,7 @@ class Loans:
     def step(self) -> None:
         books = self.books
         if books.site.config.standby:
-            standby.share_out_soon(books)
+            share_out.share_out_soon(books)
             return
         if books.to_lend:
             books.agenda.spend(EFFORT_A_GLANCE / 5)
@@ -69,4 +69,4 @@ class Shares:
         return bool(self.books.shares)
 
     def step(self) -> None:
-        standby.put_into_force(self.books, self.books.shares.popleft())
+        share_out.put_into_force(self.books, self.books.shares.popleft())

@@ -1,0 +1,222 @@
+"""Sharing idle capacity between cars on standby and promised cars that charge ahead.
+
+Each share is a loan: it is not booked, it ends within a quarter of an hour unless it is renewed,
+and it is called in as soon as a promise, a limit or the building needs the room.
+"""
+
+import math
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from controller.slots import Instant
+from controller.station.capacity import Ledger
+from controller.station.common import EFFORT_A_GLANCE, IDLE, Schedule
+from controller.station.delivery import lending, ranking, standby
+from controller.station.delivery.allocation import Allocation, Loan
+from controller.station.delivery.books import Books, Share, firm_claim
+from controller.station.delivery.division import Division, Taker
+from controller.station.delivery.planner import planned_levels_a, usable_levels_a
+
+# A car that was seen to take less is offered this much more when it is spare, to show if it can.
+_SPARE_A = 4
+_SHORTEST_PART_S = 300
+_CARS_A_SECOND = 200
+
+
+@dataclass
+class _Sharer:
+    allocation: Allocation
+    booked: Schedule
+    claim: Schedule
+    wants_more: bool
+    at_any_price: bool
+    amps: dict[Instant, float] = field(default_factory=dict)
+    """From the start of each part of the term."""
+
+
+def share_out_soon(books: Books) -> None:
+    """At once, but on a large site not for each of many arrivals."""
+    books.to_lend.clear()
+    due_at = books.shared_at + len(books.placed) // _CARS_A_SECOND
+    if books.shared_at <= books.site.now < due_at:
+        books.lend_at = due_at
+    else:
+        share_out(books)
+
+
+def share_out(books: Books) -> None:
+    """Decide every car's share for the rest of the term. Reductions go into force first."""
+    now, until = books.site.now, lending.term_end(books.site)
+    books.agenda.spend(len(books.placed) * EFFORT_A_GLANCE)
+    for allocation in books.running():
+        lending.let_lapse(books, allocation)
+    parts = _parts(books, until)
+    dearest = max(standby.energy_price(books, start) for start, _ in parts)
+    found = (_sharer(books, each, until, dearest) for each in books.running())
+    sharers = [sharer for sharer in found if sharer]
+    if books.shared_at < until - lending.TERM_S - lending.RENEWAL_LEAD_S:
+        ranking.start_probes([each.allocation for each in sharers if each.wants_more])
+    rest = books.capacity.in_use.trial()
+    for each in sharers:
+        rest.book(each.allocation.limiter, each.claim, each.allocation.limiter.footprint)
+    # The last moments of a term come last, so that no car starts just for them.
+    is_renewal = len(parts) > 1 and parts[0][1] - now <= lending.RENEWAL_LEAD_S
+    for part in parts[is_renewal:]:
+        _divide(books, rest, sharers, part, until)
+    if is_renewal:
+        _divide(books, rest, sharers, parts[0], until, is_last_moment=True)
+    shares = [share for each in sharers if (share := _share(books, each, parts, until))]
+    books.shares.clear()
+    books.shares.extend(sorted(shares, key=lambda s: s.schedule.at(now) - s.replaces.at(now)))
+    books.shared_at = now
+    probes_end = (e.allocation.probed_at + ranking.PROBE_S for e in sharers)
+    books.lend_at = min([lending.next_round(books), *(at for at in probes_end if at > now)])
+
+
+def put_into_force(books: Books, share: Share) -> None:
+    allocation, now, lend_at = share.allocation, books.site.now, books.lend_at
+    books.agenda.spend(EFFORT_A_GLANCE)
+    is_there = books.placed.get(allocation.connector) is allocation
+    if not is_there or allocation.schedule is not share.replaces:
+        books.to_lend[allocation.connector] = None
+        return
+    if share.schedule.peak(now) and not allocation.schedule.at(now):
+        allocation.turn_began_at = now
+    if share.loan:
+        allocation.lent_until = max(allocation.lent_until, share.loan.until)
+    books.set_schedule(allocation, share.schedule, loan=share.loan, is_final=True)
+    books.lend_at = lend_at  # What this frees has been shared out already.
+
+
+def _parts(books: Books, until: Instant) -> list[tuple[Instant, Instant]]:
+    """The term, cut where slots end. The ledgers count a slot's highest current for all of it."""
+    now, grid = books.site.now, books.site.grid
+    first, *others = grid.edges(now, until).tolist()[1:]
+    edges = {now, first, *others[::-1][:: math.ceil(_SHORTEST_PART_S / grid.slot_s)]}
+    return list(pairwise(sorted(edges)))
+
+
+def _sharer(books: Books, allocation: Allocation, until: Instant, dearest: float) -> _Sharer | None:
+    """None for a car that wants nothing and has nothing to give back."""
+    now, limiter, wish = books.site.now, allocation.limiter, allocation.wish
+    if not limiter.is_steerable:
+        return None
+    at_any_price = False
+    if allocation.is_past_promise:
+        booked, wants_more = IDLE, standby.is_eligible(allocation)
+    elif allocation.is_released:
+        booked, wants_more = IDLE, lending.may_borrow(allocation)
+    else:
+        booked = allocation.without_loan()
+        # With the promise all but in, waiting saves nothing and would only put standby off.
+        runs_on = bool(wish.up_to_kwh) and not booked.peak(until)
+        hurries = runs_on or dearest <= wish.hurries_up_to_per_kwh
+        at_any_price = hurries and dearest <= standby.pause_above(books)
+        most = IDLE.then(now, Schedule.constant(planned_levels_a(allocation)[-1])).then(until, IDLE)
+        sooner = lending.brought_forward(books, allocation, booked, most, at_any_price=at_any_price)
+        wants_more = lending.may_borrow(allocation) and (sooner is not booked)
+    if not (wants_more or allocation.borrows or allocation.booked.peak(now) > booked.peak(now)):
+        return None
+    return _Sharer(allocation, booked, firm_claim(limiter, booked, now), wants_more, at_any_price)
+
+
+def _divide(
+    books: Books,
+    rest: Ledger,
+    sharers: list[_Sharer],
+    part: tuple[Instant, Instant],
+    until: Instant,
+    *,
+    is_last_moment: bool = False,
+) -> None:
+    (start, end), supply = part, rest.supply
+    slots = slice(supply.position(start), supply.position(end - 1) + 1)
+    left_w = (supply.watts[:, slots] - rest.total_w[:, slots]).min(axis=1).tolist()
+    is_dear, ranked = standby.is_dear(books, start), []
+    for each in sharers:
+        allocation = each.allocation
+        is_paused = is_dear and allocation.is_past_promise
+        taker = _taker(books, each, part, until, each.wants_more and not is_paused)
+        if is_last_moment:
+            taker.may_start = bool(each.amps[end])
+        # By the part before, if that has been divided.
+        before_a = each.amps[max(each.amps)] if each.amps and not is_last_moment else None
+        is_running = bool(allocation.schedule.at(books.site.now) if before_a is None else before_a)
+        lowest_kw = taker.levels_a[0] * taker.kw_per_a
+        rank = ranking.rank(allocation, is_running=is_running, lowest_kw=lowest_kw)
+        ranked.append(((is_last_moment and not is_running, rank), taker, each))
+    ranked.sort(key=lambda entry: entry[0])
+    Division(left_w, [taker for _, taker, _ in ranked], (end - start) / 3600)
+    for _, taker, each in ranked:
+        each.amps[start] = taker.amps
+
+
+def _taker(
+    books: Books, each: _Sharer, part: tuple[Instant, Instant], until: Instant, wants_more: bool
+) -> Taker:
+    allocation, limiter = each.allocation, each.allocation.limiter
+    levels_a, has_a = usable_levels_a(allocation), allocation.schedule.peak(*part)
+    top_a, spare_a = (planned_levels_a(allocation, extra_a)[-1] for extra_a in (0, _SPARE_A))
+    if allocation.session.car.takes_nothing:
+        top_a, spare_a = levels_a[0] * ranking.is_probed(allocation), levels_a[0]
+    most_a = math.inf if wants_more else 0.0
+    if not limiter.follows_closely:
+        most_a = min(most_a, limiter.reserve.at(part[0]))  # Nobody else needs that back.
+    if limiter.cap_by_slot:
+        most_a = min(most_a, float(limiter.cap_by_slot()[books.capacity.supply.position(part[0])]))
+    if not books.journal.storage_works:
+        most_a = min(most_a, has_a)  # A restart must find all that a charger may hold.
+    footprint, loan = limiter.footprint, allocation.loan
+    return Taker(
+        weights=list(zip(footprint.rows.tolist(), footprint.w_per_a[:, 0].tolist(), strict=True)),
+        kw_per_a=limiter.kw(1),
+        levels_a=levels_a if limiter.config.smart_charging else levels_a[-1:],
+        top_a=min(top_a, most_a),
+        spare_a=min(spare_a, most_a),
+        booked_a=each.booked.peak(*part),
+        claimed_a=each.claim.peak(*part),
+        has_a=has_a,
+        is_rewritten=not has_a or (loan is not None and loan.until != until and part[1] == until),
+    )
+
+
+def _share(
+    books: Books, each: _Sharer, parts: list[tuple[Instant, Instant]], until: Instant
+) -> Share | None:
+    """None if its profile can stay as it is."""
+    allocation, booked, now = each.allocation, each.booked, books.site.now
+    old, loan = allocation.schedule, allocation.loan
+    schedule = _schedule(books, each, parts, until).since(now)
+    if not books.journal.storage_works:
+        schedule, until = schedule.lower(old).since(now), loan.until if loan else until
+    is_loan = schedule != booked.since(now)
+    is_same = all(
+        schedule.at(a) == old.at(a) and schedule.peak(a, b) == old.peak(a, b) for a, b in parts
+    )
+    must_renew = (loan and loan.until != until) or (booked == IDLE and allocation.booked.peak(now))
+    ends = (max((b for _, b, _ in s.blocks(now, until)), default=now) for s in (schedule, old))
+    ends_alike = abs(next(ends) - next(ends)) <= lending.RENEWAL_LEAD_S
+    if is_same and ends_alike and not must_renew:
+        return None
+    return Share(allocation, old, schedule, Loan(booked.since(now), until) if is_loan else None)
+
+
+def _schedule(
+    books: Books, each: _Sharer, parts: list[tuple[Instant, Instant]], until: Instant
+) -> Schedule:
+    allocation, booked, now = each.allocation, each.booked, books.site.now
+    if not each.wants_more:
+        return booked
+    extra = Schedule.of([*((start, each.amps[start]) for start, _ in parts), (until, 0.0)])
+    limit_a, meter = allocation.session.car.limit_a, allocation.session.meter
+    if booked == IDLE:
+        if allocation.wanted_kwh == math.inf or allocation.session.car.takes_nothing:
+            return extra
+        since_ah = allocation.limiter.applied.amp_hours(meter.at, now, limit_a)
+        wanted_ah = allocation.wanted_kwh / allocation.kwh_per_amp_hour - since_ah
+        return extra.until_delivered(now, wanted_ah, limit_a)
+    sooner = lending.brought_forward(
+        books, allocation, booked, extra, at_any_price=each.at_any_price
+    )
+    runs_on = each.at_any_price and allocation.wish.up_to_kwh == math.inf and sooner is not booked
+    return sooner.upper(extra) if runs_on else sooner
