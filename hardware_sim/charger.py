@@ -38,7 +38,6 @@ class SimCharger:
         by_event = spec.habits.status_by_event
         self._says = Ocpp201(status_by_event=by_event) if spec.version == "2.0.1" else Ocpp16()
         self.firmware.has_queued = lambda id: any(n.transaction.id == id for n in self.queue)
-        self.firmware.upkeep.own_time = self._own_time
         self._booted = spec.habits.skips_boot
         self._dial_at = self._spoke_at = 0.0
         self._heartbeat_s = 60

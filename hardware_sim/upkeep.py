@@ -1,10 +1,8 @@
-"""How a charger answers an operator: resets, unlocking, availability, and what limit it holds."""
+"""How a charger answers an operator: resets, unlocking and availability."""
 
-import math
 from collections.abc import Callable
 
 from hardware_sim.hardware import Hardware, Outlet
-from hardware_sim.messages import stamp
 from hardware_sim.profiles import Json
 
 RESET_S = 20
@@ -17,14 +15,11 @@ class Upkeep:
         self.reset_wanted = False
         self.unlocked: list[Outlet] = []
         self.out_of_service: set[Outlet] = set()
-        self.own_time: Callable[[], float] = lambda: 0
         self.handlers: dict[str, Callable[[Json], Json | None]] = {
             "Reset": self._reset,
             "UnlockConnector": self._unlock,
             "ChangeAvailability": self._change_availability,
         }
-        if not hardware.spec.habits.no_smart_charging:
-            self.handlers["GetCompositeSchedule"] = self._composite_schedule
         self._hardware, self._is_16 = hardware, hardware.spec.version == "1.6"
 
     def _reset(self, _: Json) -> Json:
@@ -54,21 +49,3 @@ class Upkeep:
             if any(outlet.transaction for outlet in outlets):
                 return {"status": "Scheduled"}
         return {"status": "Accepted" if outlets else "Rejected"}
-
-    def _composite_schedule(self, call: Json) -> Json:
-        """Only the limit of this moment."""
-        if (outlet := self._outlet(call)) is None:
-            return {"status": "Rejected"}
-        spec, now = self._hardware.spec, self.own_time()
-        held_a = self._hardware.profiles.connector_limit_a(outlet.number, now, now)
-        unit, limit = spec.rate_units[0], min(held_a, spec.max_current_a)
-        if unit == "W":
-            limit = min(
-                held_a * spec.voltage * (1 if spec.is_dc else spec.phases), spec.rating_kw * 1000
-            )
-        period = {"startPeriod": 0, "limit": math.floor(limit)}
-        schedule = {"chargingRateUnit": unit, "chargingSchedulePeriod": [period], "duration": 1}
-        start = {"scheduleStart": stamp(now)}
-        if self._is_16:
-            return {"status": "Accepted", "chargingSchedule": schedule} | start
-        return {"status": "Accepted", "schedule": schedule | start | {"evseId": outlet.number}}

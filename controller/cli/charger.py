@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 
 import typer
 
+from controller.cli import charger_test
 from controller.cli.options import AsJson, ConfigFile
 from controller.cli.remote import Keys, ask, entry_of, group, of_charger
 from controller.cli.terminal import print_json, print_table, say
@@ -103,6 +104,20 @@ def frames(name: Id, path: ConfigFile, as_json: AsJson = False) -> None:
         return print_json(found)
     arrows = {"in": "<", "out": ">"}
     return say(*(f"{each['time']} {arrows[each['direction']]} {each['frame']}" for each in found))
+
+
+app.command("test")(charger_test.run)
+
+
+@app.command()
+def charge_now(
+    name: Id,
+    path: ConfigFile,
+    connector: Connector = 1,
+    off: Annotated[bool, typer.Option("--off", help="Let it wait again.")] = False,
+) -> None:
+    """Give a waiting car all that is not promised to others."""
+    _report(ask(path, of_charger(name, "charge-now"), {"connector": connector, "on": not off}))
 
 
 @app.command()

@@ -127,8 +127,9 @@ class Gateway:
 
     async def idle(self) -> None:
         """Wait until no call to a charger is under way."""
-        parts = (self.server, self.displays, self.prices)
-        while busy := self._orders.union(*(part.running_tasks() for part in parts)):
+        parts = [part.running_tasks for part in (self.server, self.displays, self.prices)]
+        parts += [self.desk.trials.running_tasks] if self.desk else []
+        while busy := self._orders.union(*(running_tasks() for running_tasks in parts)):
             await asyncio.wait(busy)
 
     def spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
@@ -178,12 +179,11 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
         stack.push_async_callback(gateway.idle)
         stack.push_async_callback(gateway.prices.stop)
         stack.push_async_callback(gateway.alerts.stop)
-        if gateway.desk:
-            stack.push_async_callback(gateway.desk.stop)
         stack.push_async_callback(gateway.server.close)
         stack.push_async_callback(gateway.polling.stop, gateway.spawn(gateway.polling.run()))
         await _listen(gateway.server, config.ocpp)
         if config.web and gateway.desk:
+            stack.push_async_callback(gateway.desk.stop)
             # A site with no pages does not pay for the web server's libraries.
             from controller.web.server import serving
 

@@ -7,6 +7,6 @@ which docs/architecture.md describes.
 from controller.station.common import Json
 from controller.station.control import Order
 from controller.station.delivery import SHORTFALL_KWH
-from controller.station.dispatch import Effects, Station
+from controller.station.dispatch import Effects, Station, TrialState
 
-__all__ = ["SHORTFALL_KWH", "Effects", "Json", "Order", "Station"]
+__all__ = ["SHORTFALL_KWH", "Effects", "Json", "Order", "Station", "TrialState"]

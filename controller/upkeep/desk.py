@@ -7,6 +7,7 @@ from controller.upkeep.enrolment import Enrolment
 from controller.upkeep.host import Host
 from controller.upkeep.identities import Identities
 from controller.upkeep.tools import Tools
+from controller.upkeep.trial.runs import Trials
 from ocpp_adapter.events import Event
 from ocpp_adapter.logbook import Logbook
 
@@ -18,10 +19,12 @@ class Desk:
         self.logbook.follow(host.station.view.chargers)
         self.cards = UnknownCards(host.station.view)
         self.tools = Tools(host)
+        self.trials = Trials(host, self.logbook)
         self._identities = Identities(host, self.logbook)
 
     def hear(self, charger: str, event: Event) -> None:
         self.cards.hear(charger, event)
+        self.trials.hear(charger, event)
 
     def note(self, effects: Effects) -> None:
         if effects.reconfigured:
@@ -29,8 +32,10 @@ class Desk:
             self.cards.forget_old()
 
     def tick(self) -> None:
+        self.trials.tick()
         self._identities.tick()
         self.cards.forget_old()
 
     async def stop(self) -> None:
+        await self.trials.close()
         self._identities.save()

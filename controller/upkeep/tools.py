@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 
+from controller.controls import commit
 from controller.errors import CommandError, NotFoundError
 from controller.station.views import ChargerView
 from controller.upkeep.guarded import why_guarded
@@ -60,6 +61,15 @@ class Tools:
         if key and not found:
             raise NotFoundError("the charger has no such setting")
         return found
+
+    def charge_now(self, name: str, connector: int, *, on: bool) -> None:
+        host = self._host
+        find_charger(host, name)
+        host.station.operating.charge_now(
+            host.now(), host.station.connector(name, connector), on=on
+        )
+        commit(host)
+        log_action("charge now", charger=name, connector=connector, on=on)
 
     def _require_connector(self, name: str, number: int) -> None:
         find_charger(self._host, name)

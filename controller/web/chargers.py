@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from aiohttp import web
 from pydantic import Field
 
+from controller.controls import wait_out_replanning
 from controller.upkeep.desk import Desk
 from controller.upkeep.guarded import why_guarded
 from controller.web import assets, charger_views, guards
@@ -20,6 +21,14 @@ class Reset(guards.Body):
 
 class AtConnector(guards.Body):
     connector: int = 1
+
+
+class ChargeNow(AtConnector):
+    on: bool = True
+
+
+class Test(AtConnector):
+    restart: bool = False
 
 
 class Availability(guards.Body):
@@ -59,6 +68,10 @@ class ChargerPages:
             web.post(f"{CHARGER}/availability", self._availability),
             web.get(f"{CHARGER}/settings", self._settings, allow_head=False),
             web.post(f"{CHARGER}/settings", self._change),
+            web.post(f"{CHARGER}/charge-now", self._charge_now),
+            web.get(f"{CHARGER}/test", self._report),
+            web.post(f"{CHARGER}/test", self._test),
+            web.post(f"{CHARGER}/test/stop", self._stop_test),
         ]
 
     async def _page(self, request: web.Request) -> web.Response:
@@ -113,6 +126,26 @@ class ChargerPages:
     async def _change(self, request: web.Request) -> web.Response:
         body, name = await guards.read_body(request, Change), request.match_info["id"]
         return _agreed(await self._desk.tools.change(name, body.key.strip(), body.value))
+
+    async def _charge_now(self, request: web.Request) -> web.Response:
+        body = await guards.read_body(request, ChargeNow)
+        await wait_out_replanning(self._desk.host)
+        self._desk.tools.charge_now(request.match_info["id"], body.connector, on=body.on)
+        return web.json_response({"ok": True})
+
+    async def _report(self, request: web.Request) -> web.Response:
+        return web.json_response(self._desk.trials.report(request.match_info["id"]))
+
+    async def _test(self, request: web.Request) -> web.Response:
+        body = await guards.read_body(request, Test)
+        await wait_out_replanning(self._desk.host)
+        self._desk.trials.start(request.match_info["id"], body.connector, with_restart=body.restart)
+        return await self._report(request)
+
+    async def _stop_test(self, request: web.Request) -> web.Response:
+        await guards.read_body(request, guards.Body)
+        self._desk.trials.stop(request.match_info["id"])
+        return web.json_response({"ok": True})
 
 
 def _agreed(status: str) -> web.Response:

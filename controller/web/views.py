@@ -81,7 +81,12 @@ def connector_view(site: SiteView, connector: ConnectorView) -> Json:
             "started": site.iso(session.started_at),
         }
     config = connector.config
-    return {"charger": config.id, "connector": connector.number, "circuit": config.circuit} | view
+    return {
+        "charger": config.id,
+        "connector": connector.number,
+        "circuit": config.circuit,
+        "favour": connector.favour,
+    } | view
 
 
 def driver_name(site: SiteView, session: SessionView | SessionRecord) -> str | None:

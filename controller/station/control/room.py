@@ -43,6 +43,11 @@ class Control:
     def account(self, limiter: Limiter) -> None:
         self._limiters.account(limiter)
 
+    def has_room_for(self, limiter: Limiter, draw: Schedule) -> bool:
+        """Beside all that the other chargers may hold."""
+        limiters = self._limiters
+        return limiters.envelope.ledger.fits(limiter, draw.since(limiters.site.now))
+
     def steer_soon(self, connector: Connector) -> None:
         self._limiters.to_steer[connector] = None
 

@@ -6,6 +6,7 @@ what a promise will lack is announced with its cause. Idle capacity is never boo
 """
 
 from controller.station.delivery.allocation import Allocation, Cause, Promise, Shortfall, Wish
+from controller.station.delivery.favour import Hurry, Trial
 from controller.station.delivery.moves import Moves
 from controller.station.delivery.planner import Plan, Planner, Stretch
 from controller.station.delivery.prices import Prices
@@ -18,6 +19,7 @@ __all__ = [
     "Allocation",
     "Cause",
     "Delivery",
+    "Hurry",
     "Moves",
     "Plan",
     "Planner",
@@ -25,6 +27,7 @@ __all__ = [
     "Promise",
     "Shortfall",
     "Stretch",
+    "Trial",
     "Wait",
     "Wish",
 ]

@@ -205,7 +205,7 @@ class Allocation:
     def without_loan(self) -> Schedule:
         """What it has booked, less what its loan has brought it already."""
         now, limit_a = self.site.now, self.session.car.limit_a
-        if self.is_past_promise:
+        if self.is_past_promise or self.promise is None:
             return IDLE
         if self.loan is None:
             return self.schedule

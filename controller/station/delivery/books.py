@@ -11,6 +11,7 @@ from controller.station.chargers import Connector, Connectors
 from controller.station.common import IDLE, Agenda, Schedule, Site
 from controller.station.control import Control, Limiter
 from controller.station.delivery.allocation import Allocation, Loan
+from controller.station.delivery.favour import Favour, Trial
 from controller.station.delivery.prices import Prices
 from controller.station.journal import Journal
 
@@ -48,6 +49,7 @@ class Books:
     placed: dict[Connector, Allocation] = field(default_factory=dict)
     short: Connectors = field(default_factory=dict)
     borrowers: Connectors = field(default_factory=dict)
+    favours: dict[Connector, Favour] = field(default_factory=dict)
     was_cut: Connectors = field(default_factory=dict)
     """Cut to fit, and not yet planned anew."""
     openings: int = 0
@@ -62,6 +64,7 @@ class Books:
         self.to_lend: Connectors = {}
         self.lend_at: Instant = 0
         """When idle capacity is next shared out."""
+        self.favours_at: Instant = 0
         self.shared_at: Instant = -math.inf
         self.shares: deque[Share] = deque()
 
@@ -73,6 +76,10 @@ class Books:
         limiter, allocation = self.control.limiter(connector), self.placed.get(connector)
         self.control.account(limiter)
         intended, for_sale, running = self._claims(limiter, allocation)
+        if isinstance(trial := self.favours.get(connector), Trial):
+            kept_clear = trial.room.since(self.site.now)
+            running = running.upper(kept_clear)
+            for_sale = for_sale.upper(kept_clear) if trial.is_firm else for_sale
         if allocation and allocation.borrows:
             self.borrowers[connector] = None
         else:
@@ -87,6 +94,8 @@ class Books:
             self._note_room()
         self.cuts.is_due |= is_news and connector not in self.was_cut
         self.recalls.is_due |= is_news
+        if is_news or connector in self.favours:
+            self.favours_at = 0
         self.journal.note_change(connector)
 
     def set_schedule(
@@ -149,6 +158,7 @@ class Books:
 
     def _note_supply(self, change: SupplyChange) -> None:
         self.cuts.is_due = self.recalls.is_due = True
+        self.favours_at = 0
         self.openings += change.is_new_slot
         if change.has_grown:
             for connector in () if change.is_new_slot else self.short:

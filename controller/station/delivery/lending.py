@@ -50,7 +50,7 @@ def in_turn(books: Books, allocations: Iterable[Allocation]) -> list[Connector]:
 def lend(books: Books, allocation: Allocation) -> None:
     """Make, raise, renew, lower or end its loan, as the room now allows."""
     now, limiter = books.site.now, allocation.limiter
-    if allocation.promise is None:
+    if allocation.promise is None or allocation.connector in books.favours:
         return
     let_lapse(books, allocation)
     if not (books.journal.storage_works and limiter.is_steerable):

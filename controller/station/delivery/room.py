@@ -21,6 +21,7 @@ from controller.station.delivery import (
 )
 from controller.station.delivery.allocation import Allocation, Wish
 from controller.station.delivery.books import Books
+from controller.station.delivery.favours import Favours
 from controller.station.delivery.planner import Headroom, Planner, Stretch, stretch
 from controller.station.delivery.prices import Prices
 from controller.station.journal import Journal
@@ -41,7 +42,7 @@ class Delivery:
         books = self._books = Books(site, agenda, journal, capacity, control, Prices(site, policy))
         self.cuts, self.recalls = cuts.Cuts(books, withdraw_hold), idle_rounds.Recalls(books)
         self.repairs, self.loans = repairs.Repairs(books), idle_rounds.Loans(books)
-        self.shares = idle_rounds.Shares(books)
+        self.shares, self.favours = idle_rounds.Shares(books), Favours(books)
 
     @property
     def prices(self) -> Prices:
@@ -104,7 +105,9 @@ class Delivery:
         was_cut = allocation.curtailed and (allocation.shortfall or is_replanning)
         waits_for_room = promise and was_cut and books.site.now < promise.departure
         waits_for_room = waits_for_room or standby.is_eligible(allocation)
-        return bool(waits_for_room or allocation.schedule.peak(books.site.now))
+        return bool(
+            connector in books.favours or waits_for_room or allocation.schedule.peak(books.site.now)
+        )
 
     def is_harmed_by(self, limiter: Limiter) -> bool:
         """If that connector draws at its rating."""

@@ -99,7 +99,7 @@ def _parts(books: Books, until: Instant) -> list[tuple[Instant, Instant]]:
 def _sharer(books: Books, allocation: Allocation, until: Instant, dearest: float) -> _Sharer | None:
     """None for a car that wants nothing and has nothing to give back."""
     now, limiter, wish = books.site.now, allocation.limiter, allocation.wish
-    if not limiter.is_steerable:
+    if not limiter.is_steerable or allocation.connector in books.favours:
         return None
     at_any_price = False
     if allocation.is_past_promise:

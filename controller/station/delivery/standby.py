@@ -52,7 +52,7 @@ def review(books: Books, allocation: Allocation) -> None:
     message = objection and f"its car gets no standby, because {objection}"
     books.journal.alarm("no_standby", message, allocation.connector)
     has_lost_standby = books.site.config.standby is None and allocation.promise is None
-    if has_lost_standby and allocation.loan:
+    if has_lost_standby and allocation.loan and allocation.connector not in books.favours:
         books.set_schedule(allocation, IDLE, is_final=True)
 
 

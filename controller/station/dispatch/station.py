@@ -18,6 +18,7 @@ from controller.station.chargers import Connector
 from controller.station.common import Json
 from controller.station.control import Order
 from controller.station.dispatch import events, resets, storage, turns
+from controller.station.dispatch.operating import Operating
 from controller.station.dispatch.rooms import Rooms
 from controller.station.records import History, Snapshot
 from controller.station.sales import Deal, Refusal, Request
@@ -44,6 +45,7 @@ class Station:
     ) -> None:
         self._rooms = rooms = Rooms.of(config, policy, history, snapshot, now)
         self._turns = turns.Turns(rooms)
+        self.operating = Operating(rooms, self._turns, self._place)
         resets.restore(rooms, snapshot)
         self.view = SiteView(
             rooms.site, rooms.journal, rooms.capacity, rooms.control, rooms.delivery, rooms.sales

@@ -92,7 +92,8 @@ def _update(
     elif connector:
         deal.postpone(now + BACKLOG_QUIET_S)
         rooms.agenda.wake(connector, now + BACKLOG_QUIET_S)
-        if report.readings:
+        # A DC charger reports the battery's current, which no limit of ours is about.
+        if report.readings and not connector.config.is_dc:
             rooms.control.check_backlog(connector, report.readings[-1].current_a, at)
 
 

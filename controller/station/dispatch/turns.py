@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from controller.station.chargers import POWER_LASTS_S, Connector
 from controller.station.common import EFFORT_A_LOOK, IDLE, Work, take_first
 from controller.station.control import Target
+from controller.station.delivery import Trial
 from controller.station.dispatch import audits, endings, events, reconciling, waiting
 from controller.station.dispatch.rooms import Rooms
 
@@ -17,6 +18,7 @@ class Turns:
         delivery = self.rooms.delivery
         self._by_urgency: tuple[Work, ...] = (
             delivery.cuts,  # The plan must fit.
+            delivery.favours,  # The operator's loans come before the others.
             delivery.shares,  # What has been decided comes before a new decision.
             delivery.recalls,  # What is lent must fit too.
             delivery.repairs,  # Promises are made whole before anything is sold.
@@ -92,5 +94,6 @@ def review(rooms: Rooms, connector: Connector) -> None:
         endings.end_unreported(rooms, deal.session, left_at)
     elif reconciling.review(rooms, deal):
         audits.review(rooms, deal)
-        rooms.sales.review(deal)
-        rooms.delivery.review(deal.allocation)
+        if not isinstance(rooms.delivery.favours.at(connector), Trial):
+            rooms.sales.review(deal)
+            rooms.delivery.review(deal.allocation)

@@ -7,7 +7,7 @@ from controller.config.charger import ChargerConfig
 from controller.slots import Instant
 from controller.station.common import Json, Schedule, Site
 from controller.station.control import Limiter
-from controller.station.delivery import Shortfall, Wait
+from controller.station.delivery import Shortfall, Trial, Wait
 from controller.station.records import SessionRecord, session_record
 from controller.station.sales import Deal, Quote, Refusal, Sales, amount_due
 from controller.station.views import payloads
@@ -169,6 +169,12 @@ class ConnectorView:
         """For its session, or for one that would start now. None at a site with no standby."""
         deal = self._sales.at(self._limiter.connector)
         return self._sales.standby_price(deal) if self._site.config.standby else None
+
+    @property
+    def favour(self) -> str | None:
+        """What the operator has asked for here: "hurry" or "test"."""
+        favour = self._sales.delivery.favours.at(self._limiter.connector)
+        return "test" if isinstance(favour, Trial) else "hurry" if favour else None
 
     def blocks(self, schedule: Schedule) -> list[Json]:
         """A schedule in kW, on the phases that its car uses."""

@@ -1,7 +1,9 @@
 // One charger's page.
 
 import { address, call } from "./api.js";
+import { hurryVerb, toggleHurry } from "./charge_now.js";
 import { editCharger } from "./charger_form.js";
+import { showTest } from "./charger_test.js";
 import { isRefused, ocppAddress, stateOf } from "./charger_words.js";
 import { statusText } from "./connectors.js";
 import { action, badge, command, fillTable, follow, form, ofCharger, tell } from "./desk.js";
@@ -71,12 +73,14 @@ function renderConnectors() {
     connector: c.connector,
     online: c.online,
     status: statusText(c),
+    hurry: hurryVerb(c),
     isOut: c.status === "unavailable",
     cells: c.session ? [kw(c.power_kw), kw(c.limit_kw), c.session.driver] : ["", "", ""],
   }));
-  fillTable($("connector-rows"), rows, ({ connector, online, status, isOut, cells }) => {
+  fillTable($("connector-rows"), rows, ({ connector, online, status, hurry, isOut, cells }) => {
     const name = `connector ${connector}`;
     const tools = [
+      hurry && action(hurry, `at ${name}`, () => toggleHurry(name, charger.connectors[connector - 1])),
       action("Unlock the cable", `of ${name}`, () => unlock(connector)),
       action(isOut ? "Put in service" : "Take out of service", name, () => setInService(connector, isOut)),
     ];
@@ -102,6 +106,7 @@ follow(id, async (latest) => {
   renderProblems();
   renderConnectors();
   renderFacts();
+  showTest(charger, charger.known ? await call(ofCharger(id, "test")) : null);
 });
 setText($("title"), id);
 

@@ -1,5 +1,6 @@
 // The table of connectors. A row is made once and then only relabelled, so focus stays in it.
 
+import { hurryVerb, toggleHurry } from "./charge_now.js";
 import { $, html, onPress, setText } from "./dom.js";
 import { cause, count, kw, kwh, money, number, shortWhen, words } from "./format.js";
 import { COLOURS } from "./plan.js";
@@ -23,8 +24,9 @@ const FILTERS = {
 
 export const keyOf = ({ charger, connector }) => `${connector}/${charger}`;
 
-export function statusText({ online, status, session, refusal }) {
+export function statusText({ online, status, session, refusal, favour }) {
   if (!online) return refusal ? "Refused" : "Offline";
+  if (favour === "test") return "Being tested";
   if (session && status === "available") return "In use";
   const isServed = session?.state === "accepted" && session.delivered_kwh >= session.energy_kwh - 0.05;
   return isServed && status.startsWith("paused") ? "Charged" : (STATUSES[status] ?? words(status));
@@ -47,6 +49,8 @@ class Row {
     this.cells = ["number", "number", "", "number", "", "number", "remark"].map((kind) =>
       html("td", { class: kind }),
     );
+    this.hurry = html("button", { type: "button" });
+    onPress(this.hurry, () => toggleHurry(this.connector.name, this.connector));
     this.stop = html("button", { type: "button" }, "Stop");
     this.link = html("button", { type: "button" }, "Link");
     onPress(this.stop, async () => {
@@ -60,7 +64,7 @@ class Row {
       html("th", { scope: "row" }, this.swatch, this.name, " ", this.circuit),
       html("td", {}, this.status),
       ...this.cells,
-      html("td", { class: "actions" }, this.stop, " ", this.link),
+      html("td", { class: "actions" }, this.hurry, " ", this.stop, " ", this.link),
     );
   }
 
@@ -82,11 +86,15 @@ class Row {
       isPriced ? `${number(session.delivered_kwh)} of ${kwh(session.energy_kwh)}` : "",
       isPriced ? shortWhen(session.departure) : "",
       isPriced ? money(session.price) : "",
-      connector.refusal ? words(connector.refusal) : remark(session),
+      connector.refusal ? words(connector.refusal) : connector.favour === "test" ? "" : remark(session),
     ];
     texts.forEach((text, i) => setText(this.cells[i], text));
-    if (!session && document.activeElement === this.stop) this.link.focus();
+    const [verb, focused] = [hurryVerb(connector), document.activeElement];
+    this.hurry.hidden = !verb;
     this.stop.hidden = !session;
+    if (focused.hidden && this.node.contains(focused)) this.link.focus();
+    setText(this.hurry, verb ?? "");
+    this.hurry.setAttribute("aria-label", `${verb} at ${name}`);
     this.stop.setAttribute("aria-label", `Stop ${name}`);
     this.link.setAttribute("aria-label", `Link of ${name}`);
   }
