@@ -1,6 +1,6 @@
 """What one session owes, line by line, and what several add up to."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
@@ -9,7 +9,8 @@ from typing import Literal, Self
 from controller import money
 from controller.bills import vat
 from controller.config.model import SiteConfig
-from controller.station.records import SessionRecord
+from controller.station.records import SessionRecord, promised_rate
+from controller.store import export
 
 _MOST_EXTRA_PLACES = 6
 
@@ -31,7 +32,7 @@ class Bill:
     @classmethod
     def of(cls, session: SessionRecord, currency: str, site: SiteConfig) -> Self:
         day = datetime.fromtimestamp(session.started_at, site.zone).date()
-        return cls(session, list(_lines(session, currency)), vat.percent_on(day, site))
+        return cls(session, _lines(session, currency), vat.percent_on(day, site))
 
     @property
     def amount(self) -> Decimal:
@@ -72,21 +73,32 @@ class Account:
         return self.amount - sum(self.vat_by_percent.values())
 
 
-def _lines(session: SessionRecord, currency: str) -> Iterator[Line]:
-    zero = money.round_to_nearest(0, currency)
-    left_kwh, amount = _kwh(session.meter.delivered_kwh), session.billed or zero
+def price_per_kwh(session: SessionRecord) -> float | None:
+    """As in `chargequote sessions`: with both kinds of energy, their mean."""
+    return export.price_per_kwh(session, session.promise)
+
+
+def _lines(session: SessionRecord, currency: str) -> list[Line]:
+    zero, lines = money.round_to_nearest(0, currency), []
+    standby_kwh, standby_amount = _kwh(session.standby_kwh), session.standby_due(currency)
+    left_kwh = _kwh(session.meter.delivered_kwh) - standby_kwh
     if promise := session.promise:
-        promised_kwh = min(left_kwh, _kwh(promise.request.energy_kwh))
-        rate = promise.price / Decimal(str(promise.request.energy_kwh))
-        yield Line("promised", promised_kwh, _shown_rate(rate, promised_kwh, amount), amount)
+        promised_kwh = min(left_kwh, _kwh(promise.request.energy_kwh - promise.standby_kwh))
+        amount = (session.billed or zero) - standby_amount
+        rate = _shown_rate(promised_rate(promise, session.standby), promised_kwh, amount)
+        lines.append(Line("promised", promised_kwh, rate, amount))
         left_kwh -= promised_kwh
-    if left_kwh or not promise:
-        yield Line("unbilled", left_kwh, None, zero)
+    if session.standby and (standby_kwh or not promise):
+        rate = _shown_rate(session.standby.price_per_kwh, standby_kwh, standby_amount)
+        lines.append(Line("standby", standby_kwh, rate, standby_amount))
+    if left_kwh or not lines:
+        lines.append(Line("unbilled", left_kwh, None, zero))
+    return lines
 
 
-def _shown_rate(rate: Decimal, energy_kwh: Decimal, amount: Decimal) -> Decimal:
+def _shown_rate(agreed: float, energy_kwh: Decimal, amount: Decimal) -> Decimal:
     """The shortest form of the price for which the line multiplies out to the cent."""
-    unit = Decimal(1).scaleb(int(amount.as_tuple().exponent))
+    rate, unit = Decimal(str(agreed)), Decimal(1).scaleb(int(amount.as_tuple().exponent))
     # The energy is shown to the Wh, which on rare occasions tips the cent the other way.
     for exact in (rate, amount / energy_kwh if energy_kwh else rate):
         for places in range(2, _MOST_EXTRA_PLACES + 1):

@@ -85,7 +85,7 @@ class Writer:
             title=title,
             accounts=accounts,
             names_card=names_card,
-            is_free=False,
+            is_free=self.config.is_free,
             site=self.config.site,
             seller=self.config.seller,
             write=self,

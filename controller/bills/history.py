@@ -38,6 +38,8 @@ class _Sum:
     vat: Decimal = Decimal(0)
     energy_cost: Decimal = Decimal(0)
     without_cost: int = 0
+    standby_kwh: Decimal = Decimal(0)
+    standby_billed: Decimal = Decimal(0)
 
     def add(self, row: Row, site: SiteConfig) -> None:
         zero = money.round_to_nearest(0, row["currency"])
@@ -49,6 +51,8 @@ class _Sum:
         self.vat += vat.contained(billed, vat.percent_on(day, site))
         self.energy_cost += row["energy_cost"] or zero
         self.without_cost += row["energy_cost"] is None
+        self.standby_kwh += Decimal(str(row["standby_kwh"]))
+        self.standby_billed += row["standby_billed"] or zero
 
 
 class Sums:

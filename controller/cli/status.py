@@ -115,7 +115,11 @@ def _row(connector: Json, currency: str) -> dict[str, str]:
         if session["state"] in ("quoted", "accepted"):
             row["kWh"] = f"{session['delivered_kwh']:.1f} of {session['energy_kwh']:g}"
             row["Leaves"] = f"{datetime.fromisoformat(session['departure']):%a %H:%M}"
-            row["Price"] = f"{money.round_up(session['price'], currency)} {currency}"
+            price, rate = (
+                session["price"],
+                money.per_kwh(session["price"], session["energy_kwh"], currency),
+            )
+            row["Price"] = f"{money.round_up(price, currency)} {currency} ({rate:f}/kWh)"
         if session["shortfall_kwh"]:
             row["Short"] = f"{session['shortfall_kwh']:.1f} kWh, {session['shortfall_cause']}"
     return row

@@ -122,6 +122,11 @@ class Config(Section):
     seller: SellerConfig | None = None
     alerts: AlertsConfig = AlertsConfig()
 
+    @property
+    def is_free(self) -> bool:
+        """Drivers pay nothing, and so are shown no prices."""
+        return self.pricing.mode == "free" and not (self.standby and self.standby.price_per_kwh)
+
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

@@ -12,11 +12,10 @@ from typing import Any
 
 import structlog
 
-from controller import money
 from controller.daemon.display_texts import DisplayTexts
 from controller.slots import Instant
 from controller.station import Effects
-from controller.station.records import Quote
+from controller.station.records import promised_rate
 from controller.station.views import ChargerView, ConnectorView, SessionView, SiteView
 from ocpp_adapter.commands import Outcome
 from ocpp_adapter.display import Display, DisplayCommand, ShowQuote, ShowRunningCost, ShowTotal
@@ -168,7 +167,7 @@ class Displays:
                 )
             return news
         if display.shows_text and (terms := texts.terms(session)) and terms != shown.text:
-            cost = _running_cost(connector, session, session.promise).cost if session.promise else 0
+            cost = float(session.due)
             news.append(
                 ShowQuote(
                     connector=number,
@@ -178,8 +177,9 @@ class Displays:
                     cost=cost,
                 )
             )
-        if display.shows_costs_in(currency) and session.promise:
-            running = _running_cost(connector, session, session.promise)
+        is_priced = (session.promise or session.standby) and not site.config.is_free
+        if display.shows_costs_in(currency) and is_priced:
+            running = _running_cost(connector, session)
             if (running.cost, running.price_per_kwh) != shown.cost:
                 # A charger that counts on by itself must hear of a new price per kWh at once.
                 same_rate = shown.cost and shown.cost[1] == running.price_per_kwh
@@ -223,16 +223,17 @@ def _count(name: str, screen: _Screen, kind: str, outcome: Outcome) -> None:
             log.warning("display call keeps failing, so it is given up", charger=name, call=kind)
 
 
-def _running_cost(
-    connector: ConnectorView, session: SessionView, promise: Quote
-) -> ShowRunningCost:
-    meter, promised_kwh = session.record.meter, promise.request.energy_kwh
-    # Rounded down, so that counting on from here does not pass the price.
-    rate = math.floor(round(float(promise.price) / promised_kwh * 1e4, 6)) / 1e4
+def _running_cost(connector: ConnectorView, session: SessionView) -> ShowRunningCost:
+    record, promise, rate = session.record, session.promise, 0.0
+    if promise and session.delivered_kwh < promise.request.energy_kwh:
+        # Rounded down, so that counting on from here does not pass the price.
+        rate = math.floor(round(promised_rate(promise, record.standby) * 1e4, 6)) / 1e4
+    elif record.standby and session.wants_standby:
+        rate = record.standby.price_per_kwh
     return ShowRunningCost(
         transaction=session.transaction,
-        cost=float(money.share_of(promise.price, meter.delivered_kwh / promised_kwh)),
-        time=meter.at,
-        register_kwh=(meter.register_kwh or 0) / connector.config.energy_scale,
-        price_per_kwh=rate if meter.delivered_kwh < promised_kwh else 0,
+        cost=float(session.due),
+        time=record.meter.at,
+        register_kwh=(record.meter.register_kwh or 0) / connector.config.energy_scale,
+        price_per_kwh=rate,
     )

@@ -82,14 +82,14 @@ def session_rows(
             session.all_flags,
             drivers.of(session),
             None if cost is None else round_to_nearest(cost, currency),
-            _price_per_kwh(session, quote),
+            price_per_kwh(session, quote),
             round(session.standby_kwh, 3),
             None if session.billed is None else session.standby_due(currency),
         )
         yield dict(zip(COLUMNS, values, strict=True))
 
 
-def _price_per_kwh(session: SessionRecord, quote: Quote | None) -> float | None:
+def price_per_kwh(session: SessionRecord, quote: Quote | None) -> float | None:
     """As it was agreed. For a session with both kinds of energy, their mean."""
     standby, delivered_kwh = session.standby, session.meter.delivered_kwh
     if standby is None or (session.promise and not session.standby_kwh):

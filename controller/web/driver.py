@@ -4,7 +4,7 @@ import hashlib
 import re
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from decimal import Decimal
 from typing import Annotated
 
@@ -15,20 +15,20 @@ from controller.config.model import EnergyKwh
 from controller.config.web import WebConfig
 from controller.controls import Controls, wait_out_replanning
 from controller.station import Json
-from controller.station.records import Request, Source
-from controller.station.views import ConnectorView
-from controller.web import guards, translated, views
+from controller.station.records import Request
+from controller.web import guards, translated
 from controller.web.archive import Archive, session_id_of
 from controller.web.directory import Directory
-from controller.web.driver_access import DriverAccess, Phase
+from controller.web.driver_access import DriverAccess
+from controller.web.driver_state import Visitor, state_view
 from controller.web.offers import offer_view
 from controller.web.pace import RateLimit, Turns
 
 COOKIE = "chargequote_driver"
 COOKIE_LASTS_S = 90 * 86_400
-RECEIPTS_SHOWN = 10
-_SEES_TERMS = (Phase.OPEN, Phase.MINE)
 _TOKEN = re.compile(r"[\w-]{43}", re.ASCII)
+
+Amount = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class Need(guards.Body):
@@ -37,15 +37,18 @@ class Need(guards.Body):
 
 
 class Accept(Need):
-    price: Annotated[float, Field(ge=0, le=1e12)]
+    price: Amount
+    then_standby: bool = False
     my_car: bool = False
 
 
-@dataclass(frozen=True)
-class Visitor:
-    connector: ConnectorView
-    owner: str
-    """A hash of the browser's token, so that the database opens no session."""
+class AcceptStandby(guards.Body):
+    price_per_kwh: Amount
+    my_car: bool = False
+
+
+class Switch(guards.Body):
+    on: bool
 
 
 class DriverPages:
@@ -76,6 +79,8 @@ class DriverPages:
             web.get("/c/{link}/receipts/{id}", self._receipt),
             web.post("/c/{link}/estimate", self._estimate),
             web.post("/c/{link}/accept", self._accept),
+            web.post("/c/{link}/accept-standby", self._accept_standby),
+            web.post("/c/{link}/standby", self._switch_standby),
             web.post("/c/{link}/{action:follow|cancel|stop}", self._act),
         ]
 
@@ -125,16 +130,28 @@ class DriverPages:
 
     async def _accept(self, request: web.Request) -> web.Response:
         body = await guards.read_body(request, Accept)
+        wanted = replace(self._request(body), then_standby=body.then_standby)
+        return await self._agree(request, wanted, body.price, my_car=body.my_car)
+
+    async def _accept_standby(self, request: web.Request) -> web.Response:
+        body = await guards.read_body(request, AcceptStandby)
+        return await self._agree(request, None, body.price_per_kwh, my_car=body.my_car)
+
+    async def _switch_standby(self, request: web.Request) -> web.Response:
+        body = await guards.read_body(request, Switch)
+        visitor = self._admit(request, self._changes)
+        self.access.set_standby(visitor.connector, visitor.owner, body.on)
+        return web.json_response(self._view(visitor))
+
+    async def _agree(
+        self, request: web.Request, wanted: Request | None, price: float, *, my_car: bool
+    ) -> web.Response:
         await wait_out_replanning(self._controls)
         # The turn ends before the work, which may wait for a charger.
         async with self._turns.turn():
             visitor = self._admit(request, self._changes)
         is_accepted = await self.access.accept(
-            visitor.connector,
-            visitor.owner,
-            self._request(body),
-            Decimal(str(body.price)),
-            my_car=body.my_car,
+            visitor.connector, visitor.owner, wanted, Decimal(str(price)), my_car=my_car
         )
         if not is_accepted:
             refusal = {"error": "that price is no longer on offer", "reason": "price_rose"}
@@ -178,47 +195,7 @@ class DriverPages:
         return Request(energy_kwh=need.energy_kwh, departure=departure)
 
     def _view(self, visitor: Visitor) -> Json:
-        """Of another browser's session it tells only that the connector is in use."""
-        site, connector, owner = self._controls.station.view, visitor.connector, visitor.owner
-        phase = self.access.phase(connector, owner)
-        session = connector.session if phase is Phase.MINE else None
-        ended = [s for s in self._controls.store.by_owner(owner) if s.ended_at is not None]
-        ended.sort(key=lambda session: -session.id)
-        return {
-            "time": site.iso(self._controls.now()),
-            "site": views.site_view(site),
-            "charger": connector.config.id,
-            "connector": connector.number,
-            "connectors": connector.config.connectors,
-            "max_kw": round(connector.rating_kw, 1),
-            "max_stay_hours": site.config.pricing.max_stay_hours,
-            "defaults": site.config.defaults.model_dump(include={"energy_kwh", "stay_hours"}),
-            "remote_start": self._config.remote_start,
-            "phase": phase.value,
-            "standing_terms": self._standing_view(connector) if phase in _SEES_TERMS else None,
-            "acceptance": self._acceptance_view(visitor),
-            "session": session and views.progress_view(site, session.record),
-            "receipts": [views.receipt_view(site, s) for s in ended[:RECEIPTS_SHOWN]],
-        }
-
-    def _standing_view(self, connector: ConnectorView) -> Json | None:
-        """What was booked with no word from the driver."""
-        promise = connector.session.promise if connector.session else None
-        if promise is None or promise.request.source is Source.DRIVER:
-            return None
-        return views.terms_view(self._controls.station.view, promise.request, promise.price)
-
-    def _acceptance_view(self, visitor: Visitor) -> Json | None:
-        acceptance = self.access.acceptance(visitor.connector, visitor.owner)
-        if acceptance is None:
-            return None
-        site = self._controls.station.view
-        return {
-            "step": acceptance.step.value,
-            **views.terms_view(site, acceptance.request, acceptance.price),
-            "lapses": site.iso(self._controls.now() + acceptance.lapses_at - self._monotonic()),
-            "knows_card": bool(self.access.known_tags(visitor.owner)),
-        }
+        return state_view(self._controls, self.access, visitor)
 
 
 def _token(request: web.Request) -> str | None:

@@ -6,16 +6,17 @@ while that car was there, or by a card that the same browser has used before.
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum, auto
 
+from controller import money
 from controller.config.web import WebConfig
 from controller.controls import Controls, commit, relay
 from controller.errors import ChargequoteError, CommandError
 from controller.station import Effects
 from controller.station.records import Request, Source
 from controller.station.views import ConnectorView, SessionView
+from controller.web.acceptances import Acceptance, Step
 from ocpp_adapter.events import Status
 
 MAX_WAITING = 8
@@ -37,32 +38,6 @@ class Phase(StrEnum):
     OUT_OF_ORDER = auto()
 
 
-class Step(StrEnum):
-    """Where an acceptance stands before it is booked."""
-
-    NEEDS_CAR = auto()
-    """It is not tied to any car yet."""
-    NEEDS_CARD = auto()
-    STARTING = auto()
-    LAPSED = auto()
-    PRICE_ROSE = auto()
-
-
-@dataclass(kw_only=True)
-class Acceptance:
-    """It holds no capacity, so it need not outlive the daemon."""
-
-    request: Request
-    price: Decimal
-    step: Step
-    lapses_at: float
-    """By the monotonic clock."""
-
-    @property
-    def is_waiting(self) -> bool:
-        return self.step not in (Step.LAPSED, Step.PRICE_ROSE)
-
-
 _REFUSALS = {
     Phase.BUSY: "this connector is in use",
     Phase.OFFLINE: "the charger is offline",
@@ -79,7 +54,7 @@ class DriverAccess:
     def __init__(
         self, controls: Controls, config: WebConfig, monotonic: Callable[[], float]
     ) -> None:
-        self._controls, self._config, self._monotonic = controls, config, monotonic
+        self._controls, self.config, self._monotonic = controls, config, monotonic
         self._waiting: dict[ConnectorView, dict[str, Acceptance]] = {}
 
     def phase(self, connector: ConnectorView, owner: str) -> Phase:
@@ -105,6 +80,16 @@ class DriverAccess:
     def acceptance(self, connector: ConnectorView, owner: str) -> Acceptance | None:
         return self._waiting.get(connector, {}).get(owner)
 
+    def seconds_left(self, acceptance: Acceptance) -> float:
+        return acceptance.lapses_at - self._monotonic()
+
+    def may_take_standby_alone(self, connector: ConnectorView) -> bool:
+        """Not in place of a promise that its driver chose, or has had the good of for a while."""
+        session = connector.session
+        if session is None or session.promise is None:
+            return True
+        return session.promise.request.is_standing and self._is_young(session)
+
     def known_tags(self, owner: str) -> set[str]:
         """Listed cards that have started this browser's sessions."""
         tags = {(session.tag or "").upper() for session in self._controls.store.by_owner(owner)}
@@ -114,22 +99,28 @@ class DriverAccess:
         self,
         connector: ConnectorView,
         owner: str,
-        request: Request,
+        request: Request | None,
         price: Decimal,
         *,
         my_car: bool,
     ) -> bool:
-        """False if the price has risen. `my_car` says that the car now there is the driver's."""
-        controls, phase = self._controls, self.usable_phase(connector, owner)
-        if phase is Phase.MINE or (phase is Phase.OPEN and my_car):
+        """False if the price has risen. `my_car` says that the car now there is the driver's.
+
+        With no `request` it is for standby alone, and `price` is that of a kWh.
+        """
+        phase = self.usable_phase(connector, owner)
+        is_at_once = phase is Phase.MINE or (phase is Phase.OPEN and my_car)
+        if not (is_at_once and request):
+            offered = self._price_now(connector, request)
+            if offered is None or offered > price:
+                return False
+            price = offered
+        if is_at_once:
             return self._bind(connector, owner, request, price)
-        estimate = controls.station.estimate(controls.now(), connector, request)
-        if not isinstance(estimate, dict) or Decimal(str(estimate["price"])) > price:
-            return False
         step = Step.NEEDS_CAR
         if phase is Phase.PLUGGED and my_car:
-            step = Step.STARTING if self._config.remote_start else Step.NEEDS_CARD
-        lapses_at = self._monotonic() + self._config.plug_in_minutes * 60
+            step = Step.STARTING if self.config.remote_start else Step.NEEDS_CARD
+        lapses_at = self._monotonic() + self.config.plug_in_minutes * 60
         acceptance = Acceptance(request=request, price=price, step=step, lapses_at=lapses_at)
         self._hold(connector, owner, acceptance)
         if step is Step.STARTING:
@@ -147,9 +138,13 @@ class DriverAccess:
     def cancel(self, connector: ConnectorView, owner: str) -> None:
         self._waiting.get(connector, {}).pop(owner, None)
 
+    def set_standby(self, connector: ConnectorView, owner: str, on: bool) -> None:
+        self._require_mine(connector, owner)
+        self._controls.station.set_standby(self._controls.now(), connector, on)
+        commit(self._controls)
+
     async def stop(self, connector: ConnectorView, owner: str) -> None:
-        if self.phase(connector, owner) is not Phase.MINE:
-            raise CommandError("this browser has no session at this connector")
+        self._require_mine(connector, owner)
         await relay(self._controls, self._controls.station.remote_stop(connector))
 
     def note(self, effects: Effects) -> None:
@@ -168,7 +163,8 @@ class DriverAccess:
         """Do what has come due: a lapse, or the booking that an acceptance waited for."""
         held, now = self._waiting.get(connector, {}), self._monotonic()
         for owner, acceptance in list(held.items()):
-            is_past = acceptance.request.departure <= self._controls.now()
+            request = acceptance.request
+            is_past = request is not None and request.departure <= self._controls.now()
             if now >= acceptance.lapses_at + _SETBACK_SHOWN_S:
                 del held[owner]
             elif acceptance.is_waiting and (is_past or now >= acceptance.lapses_at):
@@ -184,6 +180,21 @@ class DriverAccess:
             self._bind_waiting(connector, entitled, waiting.pop(entitled))
         for acceptance in waiting.values():
             acceptance.step = Step.NEEDS_CAR
+
+    def _require_mine(self, connector: ConnectorView, owner: str) -> None:
+        if self.phase(connector, owner) is not Phase.MINE:
+            raise CommandError("this browser has no session at this connector")
+
+    def _price_now(self, connector: ConnectorView, request: Request | None) -> Decimal | None:
+        if request:
+            estimate = self._controls.station.estimate(self._controls.now(), connector, request)
+            currency = self._controls.station.view.config.site.currency
+            return (
+                money.round_up(estimate["price"], currency) if isinstance(estimate, dict) else None
+            )
+        if connector.standby_price_per_kwh is None:
+            raise CommandError("this site has no standby")
+        return Decimal(str(connector.standby_price_per_kwh))
 
     def _entitled(self, session: SessionView, waiting: dict[str, Acceptance]) -> str | None:
         """The one browser whose car this is. If two say so, both are asked again."""
@@ -202,23 +213,37 @@ class DriverAccess:
     def _bind_waiting(self, connector: ConnectorView, owner: str, acceptance: Acceptance) -> None:
         # The site may be planning anew, or fail to store it. The next tick then tries again.
         with suppress(ChargequoteError):
-            if not self._bind(connector, owner, acceptance.request, acceptance.price):
-                acceptance.step = Step.PRICE_ROSE
+            if not self._bind(connector, owner, acceptance.request, acceptance.price, is_held=True):
+                acceptance.step = Step.NO_ROOM
                 # Nobody else may take the car while its driver is asked again.
                 self._controls.station.claim(connector, owner)
                 commit(self._controls)
 
     def _tag(self, owner: str) -> str:
-        return remote_tag(owner, is_hex=self._config.hex_tags)
+        return remote_tag(owner, is_hex=self.config.hex_tags)
 
-    def _bind(self, connector: ConnectorView, owner: str, request: Request, price: Decimal) -> bool:
+    def _bind(
+        self,
+        connector: ConnectorView,
+        owner: str,
+        request: Request | None,
+        price: Decimal,
+        *,
+        is_held: bool = False,
+    ) -> bool:
         controls, session = self._controls, connector.session
         # The car may have left before the start arrived, and 2.0.1 may begin without one.
         if session and session.tag == self._tag(owner) and not _has_car(connector):
             raise CommandError("no car is plugged in")
-        is_bound = controls.station.accept_estimate(
-            controls.now(), connector, request, price, owner
-        )
+        station, now, is_bound = controls.station, controls.now(), True
+        if request:
+            is_bound = station.accept_estimate(
+                now, connector, request, price, owner, is_held=is_held
+            )
+        elif self.may_take_standby_alone(connector):
+            station.accept_standby(now, connector, float(price), owner)
+        else:
+            raise CommandError("a guarantee is booked already")
         commit(controls)
         if is_bound:
             self.cancel(connector, owner)
@@ -250,8 +275,10 @@ class DriverAccess:
             raise
 
     def _is_open(self, session: SessionView) -> bool:
-        is_young = self._controls.now() < session.started_at + self._config.claim_minutes * 60
-        return is_young and not _driver_has_spoken(session)
+        return self._is_young(session) and not _driver_has_spoken(session)
+
+    def _is_young(self, session: SessionView) -> bool:
+        return self._controls.now() < session.started_at + self.config.claim_minutes * 60
 
 
 def _has_car(connector: ConnectorView) -> bool:

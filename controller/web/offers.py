@@ -52,6 +52,8 @@ async def offer_view(
     else:
         view = {"offer": found, "refusal": None}
         others = _neighbours(request, latest)
+    if site.config.is_free and not view["refusal"]:
+        others = []
     priced = [o for other in others if isinstance(o := await estimate(other), dict)]
     return view | {"alternatives": priced if view["refusal"] else _savings(view["offer"], priced)}
 

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 from controller import money
+from controller.bills.bill import price_per_kwh
 from controller.station import Json
 from controller.station.records import Request, SessionRecord
 from controller.station.views import ConnectorView, SessionView, SiteView
@@ -16,6 +17,7 @@ def site_view(site: SiteView) -> Json:
         "timezone": config.timezone,
         "currency": config.currency,
         "currency_decimals": len(f"{smallest:f}".partition(".")[2]),
+        "is_free": site.config.is_free,
     }
 
 
@@ -49,25 +51,11 @@ def receipt_view(site: SiteView, session: SessionRecord) -> Json:
         "departure": promise and site.iso(promise.request.departure),
         "price": promise and float(promise.price),
         "delivered_kwh": round(session.meter.delivered_kwh, 3),
+        "price_per_kwh": price_per_kwh(session),
+        "standby_kwh": round(session.standby_kwh, 3),
         "billed": None if session.billed is None else float(session.billed),
         "shortfall_kwh": shortfall.energy_kwh if shortfall else 0,
         "shortfall_cause": shortfall and shortfall.cause.value,
-    }
-
-
-def progress_view(site: SiteView, session: SessionRecord) -> Json:
-    """A running session, for its owner."""
-    connector = site.chargers[session.charger].connectors[session.connector - 1]
-    promise, cost = session.promise, None
-    if promise:
-        share = session.meter.delivered_kwh / promise.request.energy_kwh
-        cost = float(money.share_of(promise.price, share))
-    return receipt_view(site, session) | {
-        "online": connector.online,
-        "status": connector.status.value,
-        "power_kw": round(connector.power_kw, 3),
-        "cost": cost,
-        "schedule": connector.blocks(session.schedule),
     }
 
 

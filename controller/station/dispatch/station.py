@@ -125,15 +125,33 @@ class Station:
         return offer_json(rooms.site, offer, place, session.seen_phases if session else None)
 
     def accept_estimate(
-        self, now: Instant, connector: ConnectorView, request: Request, price: Decimal, owner: str
+        self,
+        now: Instant,
+        connector: ConnectorView,
+        request: Request,
+        price: Decimal,
+        owner: str,
+        *,
+        is_held: bool = False,
     ) -> bool:
-        """False, with nothing changed, if the request costs more than `price` by now."""
+        """False, with nothing changed, if it no longer fits, or costs more than a `price` that
+        is not held."""
         place = self._prepare_to_sell(now, connector, request)
-        if not self._rooms.sales.accept_at(place, request, price):
+        if not self._rooms.sales.accept_at(place, request, price, is_held=is_held):
             return False
         self.claim(connector, owner)
         self._settle(place)
         return True
+
+    def accept_standby(
+        self, now: Instant, connector: ConnectorView, highest_per_kwh: float, owner: str
+    ) -> None:
+        """Standby alone, in place of any standing answer."""
+        place = self._place(connector)
+        self.tick(now)
+        self._rooms.sales.accept_standby(place, highest_per_kwh)
+        self.claim(connector, owner)
+        self._settle(place)
 
     def set_standby(self, now: Instant, connector: ConnectorView, on: bool) -> None:
         """With no session, for the next one."""

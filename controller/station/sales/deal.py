@@ -88,7 +88,7 @@ class Deal(Quoted):
         accepted = promise if promise and promise.id != stored.promise_id else None
         offered = self.offer if self.quote_count > stored.quote_count else None
         self.allocation.take_back_unstored()
-        if accepted:
+        if accepted or (stored.promise_id and not promise):
             self.owner, self.standby = stored.owner, stored.standby
             if stored.promise_id:
                 self.settle(stored.promise_id, QuoteState.ACCEPTED)

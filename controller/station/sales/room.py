@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from controller.errors import CommandError
 from controller.station.chargers import Connector
-from controller.station.common import Agenda, Site
+from controller.station.common import IDLE, Agenda, Site
 from controller.station.control import Limiter
 from controller.station.delivery import Allocation, Delivery, Wait, Wish
 from controller.station.journal import Journal
@@ -17,6 +17,7 @@ from controller.station.sales.preview import Preview, preview
 from controller.station.sales.quotes import Quoting
 from controller.station.sales.requests import Requests
 from controller.station.sales.retries import Retries
+from controller.station.sales.standby import StandbyAccount
 from controller.station.sales.terms import QuoteState, Refusal, Request
 from controller.station.sessions import Meter, Session
 from ocpp_adapter.events import CarNeeds
@@ -74,15 +75,18 @@ class Sales:
         if deal.session.authorized:
             self._ask(deal)
 
-    def accept_at(self, connector: Connector, request: Request, highest: Decimal) -> bool:
-        """Quote and accept in one, if the price is at most this. Otherwise nothing changes."""
-        deal = self.at(connector)
-        if deal is None or not deal.session.authorized:
-            raise CommandError("no session has been authorized at this connector")
-        _require_reachable(connector)
+    def accept_at(
+        self, connector: Connector, request: Request, highest: Decimal, *, is_held: bool = False
+    ) -> bool:
+        """Quote and accept in one, if the price is at most this. Otherwise nothing changes.
+
+        A price that `is_held` was offered a moment ago, and stands even if today's is higher.
+        """
+        deal = self._authorized(connector)
         offer = self._offers.make(deal, request, ttl_s=0)
-        if isinstance(offer, Refusal) or offer.price > highest:
+        if isinstance(offer, Refusal) or (offer.price > highest and not is_held):
             return False
+        offer = replace(offer, price=min(offer.price, highest))
         _note_request(deal, request)
         deal.ask_at = deal.refusal = None
         self.requests.waiting.pop(connector, None)
@@ -90,6 +94,29 @@ class Sales:
         self.delivery.carry_out(offer.moved)
         self._quoting.accept(deal, self._quoting.quote(deal, offer))
         return True
+
+    def accept_standby(self, connector: Connector, highest_per_kwh: float) -> None:
+        """Standby alone, until full. A promise that nobody asked for is given up, and what the
+        car has had under it counts as standby energy."""
+        deal = self._authorized(connector)
+        if (promise := deal.promise) and not promise.request.is_standing:
+            raise CommandError("a guarantee is booked already")
+        self.set_standby(connector, True)
+        assert deal.standby is not None
+        deal.request = deal.ask_at = deal.refusal = None
+        self.requests.waiting.pop(connector, None)
+        self.withdraw(deal)
+        price_per_kwh = min(deal.standby.price_per_kwh, highest_per_kwh)
+        deal.standby = replace(deal.standby, price_per_kwh=price_per_kwh)
+        if promise:
+            deal.settle(promise.id, QuoteState.WITHDRAWN)
+            deal.standby = StandbyAccount(price_per_kwh, from_kwh=0.0)
+            self.delivery.begin(deal.allocation, IDLE)
+            self.journal.announce_session("withdrawn", deal.session, quote_id=promise.id)
+        elif deal.quotes:
+            # Or one that was too dear would be tried again.
+            deal.settle(deal.quotes[-1].id, QuoteState.WITHDRAWN)
+        self._follow_wish(deal)
 
     def answer(self, connector: Connector, quote_id: str, accept: bool) -> None:
         deal = self.at(connector)
@@ -202,6 +229,13 @@ class Sales:
             if (deal := self.at(connector)) and deal.waits_for_storage:
                 deal.ask_at = self.site.now
                 self.agenda.touch(connector)
+
+    def _authorized(self, connector: Connector) -> Deal:
+        deal = self.at(connector)
+        if deal is None or not deal.session.authorized:
+            raise CommandError("no session has been authorized at this connector")
+        _require_reachable(connector)
+        return deal
 
     def _ask(self, deal: Deal) -> None:
         deal.ask_at = deal.refusal = None

@@ -98,6 +98,10 @@ class SessionView:
         return payloads.standby_json(self._deal)
 
     @property
+    def wants_standby(self) -> bool:
+        return self._deal.allocation.wish.up_to_kwh > 0
+
+    @property
     def waiting(self) -> Json | None:
         """Why its car is not charging just now, and when it starts if that is known."""
         deal, now = self._deal, self._site.now

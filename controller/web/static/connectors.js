@@ -2,7 +2,7 @@
 
 import { hurryVerb, toggleHurry } from "./charge_now.js";
 import { $, html, onPress, setText } from "./dom.js";
-import { cause, count, kw, kwh, money, number, shortWhen, words } from "./format.js";
+import { cause, count, kw, kwh, money, number, rate, shortWhen, words } from "./format.js";
 import { COLOURS } from "./plan.js";
 
 const STATUSES = { available: "Free", occupied: "Plugged in", paused_by_charger: "Waiting", unavailable: "Out of service" };
@@ -14,7 +14,23 @@ const UNBOOKED = {
   refused: "Request does not fit",
 };
 
-const isTroubled = (c) => !c.online || c.status === "faulted" || c.session?.shortfall_kwh > 0;
+// Why a car gets nothing unless somebody acts.
+const STRANDED = {
+  not_authorized: "no card was accepted",
+  needs_answer: "its quote is not answered",
+  no_promise: "nothing is booked",
+  standby_off: "nothing is booked, and standby is off",
+  above_max_price: "the price is above its driver's limit",
+  charger_unsuitable: "this charger cannot give standby",
+};
+
+function stranded({ session, status }) {
+  if (!session) return status === "occupied" ? STRANDED.not_authorized : undefined;
+  return session.state === "accepted" ? undefined : STRANDED[session.waiting?.reason];
+}
+
+const isTroubled = (c) =>
+  !c.online || c.status === "faulted" || c.session?.shortfall_kwh > 0 || Boolean(stranded(c));
 const FILTERS = {
   all: () => true,
   used: (c) => c.session,
@@ -32,12 +48,14 @@ export function statusText({ online, status, session, refusal, favour }) {
   return isServed && status.startsWith("paused") ? "Charged" : (STATUSES[status] ?? words(status));
 }
 
-function remark(session) {
+function remark(connector) {
+  const { session } = connector;
+  if (stranded(connector)) return `Gets nothing: ${stranded(connector)}`;
   if (!session) return "";
   if (session.shortfall_kwh) {
     return `${kwh(session.shortfall_kwh)} short: ${cause(session.shortfall_cause)}`;
   }
-  return [UNBOOKED[session.state], ...session.flags.map(words)].filter(Boolean).join(", ");
+  return [session.standby && "On standby", UNBOOKED[session.state], ...session.flags.map(words)].filter(Boolean).join(", ");
 }
 
 class Row {
@@ -79,14 +97,15 @@ class Row {
     setText(this.status, statusText(connector));
     this.status.dataset.tone = !online ? "warn" : ({ faulted: "bad", charging: "good" }[status] ?? "");
     const isPriced = ["accepted", "quoted"].includes(session?.state);
+    const [standby, each] = [session?.standby, (price) => `${rate(price)}/kWh`];
     const texts = [
       online && (session || connector.power_kw) ? kw(connector.power_kw) : "",
       session ? kw(connector.limit_kw) : "",
       session?.driver ?? "",
-      isPriced ? `${number(session.delivered_kwh)} of ${kwh(session.energy_kwh)}` : "",
+      isPriced ? `${number(session.delivered_kwh)} of ${kwh(session.energy_kwh)}` : standby ? kwh(session.delivered_kwh) : "",
       isPriced ? shortWhen(session.departure) : "",
-      isPriced ? money(session.price) : "",
-      connector.refusal ? words(connector.refusal) : connector.favour === "test" ? "" : remark(session),
+      isPriced ? `${money(session.price)} (${each(session.price / session.energy_kwh)})` : standby ? each(standby.price_per_kwh) : "",
+      connector.refusal ? words(connector.refusal) : connector.favour === "test" ? "" : remark(connector),
     ];
     texts.forEach((text, i) => setText(this.cells[i], text));
     const [verb, focused] = [hurryVerb(connector), document.activeElement];

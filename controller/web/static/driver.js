@@ -1,18 +1,19 @@
 // The driver's page: which screen a state calls for, and what its buttons do.
 
 import { Failure, call, keepFresh } from "./api.js";
+import { setChoice } from "./choice.js";
 import { $, confirmed, fillFacts, onPress, setText } from "./dom.js";
 import * as format from "./format.js";
 import { HOUR, instant, kwh, money } from "./format.js";
 import { remember } from "./memory.js";
 import { NeedForm } from "./need.js";
-import { showProgress } from "./progress.js";
+import { showProgress, situation } from "./progress.js";
 import { showEarlier, showReceipt } from "./receipts.js";
-import { explain, need, place, priced, say, sentences } from "./words.js";
+import { atRate, explain, ifPriced, need, place, postedRate, priced, say, sentences } from "./words.js";
 
 const RECEIPT_IS_NEWS_MS = 12 * HOUR;
 const CLOSED = ["busy", "offline", "out_of_order"];
-const SETBACKS = ["lapsed", "price_rose", "no_room"];
+const SETBACKS = ["lapsed", "no_room"];
 
 const link = location.pathname.split("/").pop();
 const form = new NeedForm(link);
@@ -39,15 +40,16 @@ function chooseScreen() {
     hasSeenSetback = true;
     if (acceptance.step !== "lapsed" || phase !== "mine") askAgain(acceptance, acceptance.step);
   }
-  if (phase === "mine") return session.price === null || isEditing ? "form" : "session";
+  if (phase === "mine") return !session.has_plan || isEditing ? "form" : "session";
   if (!acceptance && latestReceipt()) return "receipt";
   if (isClosed()) return "closed";
   return acceptance && !isSetBack ? "waiting" : "form";
 }
 
 function askAgain(terms, setback) {
-  note = say(`form.${setback}`, { price: money(terms.price) });
+  note = say(`form.${setback}`, { price: terms.energy_kwh ? money(terms.price) : postedRate(terms.price_per_kwh) });
   isEditing = true;
+  setChoice(terms);
   form.set(terms, state);
 }
 
@@ -60,6 +62,18 @@ function nextStep({ step, knows_card }) {
   ];
 }
 
+function acceptedFacts({ energy_kwh, departure, price, price_per_kwh, then_standby }) {
+  const untilFull = (rate) => [say("fact.standby"), say("form.until_full") + atRate(rate)];
+  if (!energy_kwh) return [untilFull(price_per_kwh)];
+  return [
+    [say("fact.energy"), kwh(energy_kwh)],
+    [say("fact.ready_by"), format.when(departure)],
+    [say("fact.rate"), ifPriced(format.rate(price / energy_kwh))],
+    [say("fact.price"), ifPriced(say("accepted.at_most", { price: money(price) }))],
+    ...(then_standby && state.standby ? [untilFull(state.standby.price_per_kwh)] : []),
+  ];
+}
+
 const SCREENS = {
   closed() {
     setText($("closed-title"), say(`closed.${state.phase}`));
@@ -68,10 +82,11 @@ const SCREENS = {
 
   form() {
     const { phase, session } = state;
-    const isBooked = phase === "mine" && session.price !== null;
+    const isBooked = phase === "mine" && session.has_plan;
     setText($("form-title"), say(isBooked ? "form.change_title" : "form.title"));
     let hint = hasCar() ? say("form.has_car") : "";
     if (isBooked) hint = say("form.whole_stay", { energy: kwh(session.delivered_kwh) });
+    else if (session) [, hint] = situation(session, state.time);
     setText($("form-hint"), hint);
     $("keep").hidden = !isBooked || Boolean(state.standing_terms);
     $("give-up").hidden = phase !== "mine" || isBooked;
@@ -83,14 +98,10 @@ const SCREENS = {
     const [title, text] = nextStep(terms);
     setText($("waiting-title"), say(title));
     setText($("waiting-text"), say(text));
-    fillFacts($("waiting-facts"), [
-      [say("fact.energy"), kwh(terms.energy_kwh)],
-      [say("fact.ready_by"), format.when(terms.departure)],
-      [say("fact.rate"), format.rate(terms.price / terms.energy_kwh)],
-      [say("fact.price"), say("accepted.at_most", { price: money(terms.price) })],
-    ]);
+    fillFacts($("waiting-facts"), acceptedFacts(terms));
     const lapses = say("accepted.lapses", { time: format.clock(terms.lapses) });
-    setText($("waiting-note"), sentences(lapses, say("accepted.may_rise")));
+    const price = say(terms.step === "needs_car" ? "accepted.may_rise" : "accepted.holds");
+    setText($("waiting-note"), sentences(lapses, ifPriced(price)));
     $("confirm").hidden = title !== "accepted.ask";
   },
 
@@ -103,10 +114,14 @@ function renderStanding() {
   const { standing_terms: booked, acceptance: wanted } = state;
   $("standing").hidden = !booked || !["form", "waiting"].includes(screen);
   if (!booked) return;
-  const isLess = wanted?.energy_kwh > booked.energy_kwh;
+  const isPromised = Boolean(booked.energy_kwh);
+  const isLess = wanted?.energy_kwh > (booked.energy_kwh ?? Infinity);
+  const terms = isPromised && [need(booked), ifPriced(priced(booked))].filter(Boolean).join(", ");
+  const price = booked.goes_on && atRate(state.standby.price_per_kwh);
   const text = sentences(
-    say("form.standing", { terms: `${need(booked)}, ${priced(booked)}` }),
+    isPromised && say("form.standing", { terms }),
     isLess && say("form.standing_is_less", { energy: kwh(wanted.energy_kwh) }),
+    booked.goes_on && say(isPromised ? "form.standing_goes_on" : "form.standing_room", { price }),
   );
   setText($("standing-terms"), text);
   $("standing-terms").className = isLess ? "notice" : "";
@@ -162,15 +177,17 @@ async function command(name, body = {}) {
 }
 
 // `my_car` is what the screen said at the tap, not what the server knows by then.
-const accept = ({ energy_kwh, departure, price }) =>
-  command("accept", { energy_kwh, departure, price, my_car: hasCar() });
+function accept({ energy_kwh, departure, price, price_per_kwh, then_standby }) {
+  if (!energy_kwh) return command("accept-standby", { price_per_kwh, my_car: hasCar() });
+  return command("accept", { energy_kwh, departure, price, then_standby, my_car: hasCar() });
+}
 
 async function stop() {
   const texts = ["session.stop_question", "session.stop_detail", "session.stop_verb", "page.cancel"];
   if (await confirmed(...texts.map((key) => say(key)))) await command("stop");
 }
 
-onPress($("accept"), () => accept(form.offer));
+onPress($("accept"), () => accept(form.terms));
 onPress($("confirm"), () => accept(state.acceptance));
 onPress($("follow"), () => command("follow"));
 onPress($("cancel"), () => command("cancel"));
@@ -179,9 +196,18 @@ onPress($("give-up"), stop);
 onPress($("keep"), () => command("cancel"));
 onPress($("change"), () => {
   isEditing = true;
-  form.set(state.session, state);
+  const { session } = state;
+  setChoice({ ...session, energy_kwh: true });
+  if (session.price !== null) form.set(session, state);
+  else form.reset(state, session.delivered_kwh);
   render();
 });
+$("standby-on").onchange = async ({ target }) => {
+  target.dataset.working = "";
+  await command("standby", { on: target.checked });
+  delete target.dataset.working;
+  render();
+};
 onPress($("again"), () => {
   seenReceipt = latestReceipt().id;
   form.reset(state);

@@ -49,11 +49,15 @@ export function useSite(site, time) {
     wall: dates({ ...date, ...clock, hourCycle: "h23" }, "en-US"),
     money: amounts(digits),
     rate: amounts(digits + 1),
+    exact: amounts(digits + 4),
+    isFree: site.is_free,
   };
 }
 
 export const money = (amount) => formats.money.format(amount);
 export const rate = (amount) => formats.rate.format(amount);
+export const exactRate = (amount) => formats.exact.format(amount);
+export const isFree = () => formats.isFree;
 
 /** What the site's clocks read, as if that were UTC. */
 export function wall(at) {

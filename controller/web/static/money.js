@@ -37,8 +37,9 @@ function driverRow(row) {
 
 function sessionRow(row) {
   const { id, departure, shortfall_kwh, billed } = row;
-  const unit = row.price && row.price / row.energy_kwh;
+  const unit = row.price_per_kwh;
   const short = shortfall_kwh && `${kwh(shortfall_kwh)} short: ${cause(row.shortfall_cause)}`;
+  const standby = row.standby_kwh && `${kwh(row.standby_kwh)} on standby`;
   return tableRow(
     departure ? link(`money/receipts/${id}`, `Receipt ${id}`, `Receipt ${id}`) : String(id),
     dated(row.arrival),
@@ -47,7 +48,7 @@ function sessionRow(row) {
     kwh(row.delivered_kwh),
     unit === null ? "" : isOurs(row) ? rate(unit) : amount(unit, row),
     billed === null ? "" : amount(billed, row),
-    [!departure && "Still running", short, ...row.flags.map(words)].filter(Boolean).join(", "),
+    [!departure && "Still running", standby, short, ...row.flags.map(words)].filter(Boolean).join(", "),
   );
 }
 
@@ -65,8 +66,9 @@ function remarks(total) {
 function showFigures(total) {
   const vat = report.vat_percent === null && !total.vat ? "no VAT rate is set" : `with ${money(total.vat)} of VAT`;
   const each = (value) => (total.delivered_kwh ? `${rate(value / total.delivered_kwh)} per kWh` : "");
+  const standby = total.standby_kwh ? `, ${kwh(total.standby_kwh)} on standby` : "";
   const figures = [
-    ["Energy", kwh(total.delivered_kwh), count(total.sessions, "session")],
+    ["Energy", kwh(total.delivered_kwh), count(total.sessions, "session") + standby],
     ["Revenue", money(total.billed), [each(total.billed), vat].filter(Boolean).join(", ")],
     ["Cost of energy", money(total.energy_cost), each(total.energy_cost)],
   ];

@@ -1,13 +1,14 @@
 // The driver's form: energy and departure in, a price and its neighbours out.
 
 import { Failure, call } from "./api.js";
+import { showChoice, wantsRoom, wantsToGoOn } from "./choice.js";
 import { $, fill, html, onPress, setEnabled, setText } from "./dom.js";
 import * as format from "./format.js";
 import { HOUR, MINUTE, instant, money } from "./format.js";
 import { recall } from "./memory.js";
 import { drawSchedule } from "./schedule.js";
 import { readNumber, writeNumber } from "./typed.js";
-import { capital, explain, need, perKwh, say } from "./words.js";
+import { capital, explain, ifPriced, need, perKwh, postedRate, say } from "./words.js";
 
 const STEP = 15 * MINUTE;
 const TYPING_MS = 250;
@@ -18,7 +19,7 @@ const [LEAST_KWH, MOST_KWH] = [0.1, 10_000];
 
 export class NeedForm {
   /** The offer on the screen, while it matches the fields and may be accepted. */
-  offer = null;
+  #offer = null;
   #state;
   #shown;
   #departure;
@@ -29,6 +30,7 @@ export class NeedForm {
   constructor(link) {
     this.link = link;
     $("need").onsubmit = (event) => event.preventDefault();
+    $("choice").onchange = () => this.#render();
     $("energy").oninput = () => this.#changed();
     $("departure").onchange = () => this.set({ departure: Number($("departure").value) });
     const byEnergy = (sign) => {
@@ -45,6 +47,12 @@ export class NeedForm {
     onPress($("later"), () => byTime(1));
   }
 
+  /** What the button accepts. For standby alone, it has no energy. */
+  get terms() {
+    if (wantsRoom()) return { price_per_kwh: this.#state.standby.price_per_kwh };
+    return { ...this.#offer, then_standby: wantsToGoOn() };
+  }
+
   /** Call it with each new state while the form is shown. */
   update(state) {
     const phaseChanged = this.#state?.phase !== state.phase;
@@ -56,11 +64,13 @@ export class NeedForm {
     else this.#render();
   }
 
-  reset(state) {
+  /** The energy is for the whole stay, so it must exceed `had_kwh`. */
+  reset(state, had_kwh = 0) {
     const now = instant(state.time);
     const last = recall(now, now + state.max_stay_hours * HOUR);
     const usual = Math.round((now + state.defaults.stay_hours * HOUR) / STEP) * STEP;
-    const energy_kwh = readNumber($("energy")) || last.energy_kwh || state.defaults.energy_kwh;
+    const wanted_kwh = readNumber($("energy")) || last.energy_kwh || state.defaults.energy_kwh;
+    const energy_kwh = wanted_kwh > had_kwh ? wanted_kwh : Math.ceil(had_kwh + state.defaults.energy_kwh);
     this.set({ energy_kwh, departure: last.departure ?? usual }, state);
   }
 
@@ -70,6 +80,7 @@ export class NeedForm {
     if (departure) this.#departure = instant(departure);
     this.#listDepartures();
     this.#changed();
+    showChoice(state.standby, this.#shown?.offer, this.#departure);
   }
 
   /** Real instants, so a skipped hour is not offered and a repeated one comes twice. */
@@ -116,7 +127,7 @@ export class NeedForm {
       this.#pricedAt = -Infinity;
     }
     if (asked !== this.#asked) return;
-    const hasRisen = this.offer && shown.offer?.price > this.offer.price;
+    const hasRisen = this.#offer && shown.offer?.price > this.#offer.price;
     this.#shown = shown;
     $("result").setAttribute("aria-busy", false);
     this.#render();
@@ -125,22 +136,27 @@ export class NeedForm {
   }
 
   #setOffer(offer) {
-    this.offer = offer;
-    setEnabled($("accept"), Boolean(offer));
+    this.#offer = offer;
+    setEnabled($("accept"), Boolean(offer) || wantsRoom());
   }
 
   #render() {
-    if (!this.#shown) return;
-    const { offer, refusal, problem, alternatives = [] } = this.#shown;
-    const { phase, remote_start, time, max_kw } = this.#state;
-    $("offer").hidden = $("offer-schedule").hidden = $("accept-bar").hidden = !offer;
+    const { offer, refusal, problem, alternatives = [] } = this.#shown ?? {};
+    const { phase, remote_start, time, max_kw, standby } = this.#state;
+    showChoice(standby, offer, this.#departure);
+    this.#setOffer(this.#offer);
+    $("offer").hidden = !offer || format.isFree();
+    $("offer-schedule").hidden = !offer;
+    $("accept-bar").hidden = !offer && !wantsRoom();
     const reason = refusal && say(`refusal.${refusal.reason}`);
     setText($("refusal"), problem ?? reason ?? "");
-    if (offer) {
+    const verb = phase === "plugged" && remote_start ? "form.accept_and_start" : "form.accept";
+    if (format.isFree()) setText($("accept"), say(`${verb}_free`));
+    else if (wantsRoom()) setText($("accept"), say("form.accept_room", { rate: postedRate(standby.price_per_kwh) }));
+    else if (offer) setText($("accept"), say(verb, { price: money(offer.price) }));
+    if (offer && !wantsRoom()) {
       setText($("total"), money(offer.price));
       setText($("unit-price"), perKwh(offer.price_per_kwh));
-      const verb = phase === "plugged" && remote_start ? "form.accept_and_start" : "form.accept";
-      setText($("accept"), say(verb, { price: money(offer.price) }));
       drawSchedule($("offer-schedule"), offer, time, max_kw);
     }
     this.#renderAlternatives(offer, alternatives);
@@ -160,8 +176,8 @@ export class NeedForm {
       const button = list.children[index].firstChild;
       const [what, price, rate, saving] = button.children;
       setText(what, need(other));
-      setText(price, money(other.price));
-      setText(rate, perKwh(other.price_per_kwh));
+      setText(price, ifPriced(money(other.price)));
+      setText(rate, ifPriced(perKwh(other.price_per_kwh)));
       setText(saving, offer ? say("form.saving", { price: money(offer.price - other.price) }) : "");
       button.onclick = () => {
         this.set(other);

@@ -111,7 +111,7 @@ function renderSessions() {
       format.shortWhen(s.ended),
       kwh(s.delivered_kwh),
       s.price === null ? "" : money(s.price),
-      money(s.billed),
+      money(s.billed) + (s.price_per_kwh === null ? "" : ` (${format.rate(s.price_per_kwh)}/kWh)`),
       [short, ...s.flags.map(words)].filter(Boolean).join(", "),
     ];
   });

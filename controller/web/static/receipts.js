@@ -1,18 +1,26 @@
 // The driver's receipts.
 
 import { $, fill, fillFacts, html, setText } from "./dom.js";
-import { dated, kwh, money, rate } from "./format.js";
-import { place, say } from "./words.js";
+import { dated, isFree, kwh, money } from "./format.js";
+import { ifPriced, place, postedRate, say } from "./words.js";
 
 const address = ({ id }) => `${location.pathname.split("/").pop()}/receipts/${id}`;
 
+const total = (receipt) => (isFree() ? kwh(receipt.delivered_kwh) : money(receipt.billed));
+
+function lineFact({ kind, energy_kwh, price_per_kwh, amount }) {
+  const energy = kwh(energy_kwh);
+  if (price_per_kwh === null) return [say(`fact.${kind}`), energy];
+  return [say(`fact.${kind}`), say("receipt.line", { energy, rate: postedRate(price_per_kwh), price: money(amount) })];
+}
+
 function facts(receipt) {
   const { price, energy_kwh, shortfall_kwh, charger, connector } = receipt;
-  const isAgreed = price !== null;
+  const agreed = price !== null && say("receipt.agreed", { energy: kwh(energy_kwh), price: money(price) });
   return [
     [say("fact.delivered"), kwh(receipt.delivered_kwh)],
-    [say("fact.agreed"), isAgreed && say("receipt.agreed", { energy: kwh(energy_kwh), price: money(price) })],
-    [say("fact.rate"), isAgreed && rate(price / energy_kwh)],
+    ...(isFree() ? [] : receipt.lines.map(lineFact)),
+    [say("fact.agreed"), shortfall_kwh && ifPriced(agreed)],
     [say("fact.shortfall"), shortfall_kwh && `${kwh(shortfall_kwh)}: ${say(`cause.${receipt.shortfall_cause}`)}`],
     [say("fact.from"), dated(receipt.started)],
     [say("fact.to"), dated(receipt.ended)],
@@ -23,7 +31,8 @@ function facts(receipt) {
 
 export function showReceipt(receipt) {
   $("print").href = address(receipt);
-  setText($("billed"), money(receipt.billed));
+  setText($("billed"), total(receipt));
+  $("no-payment").hidden = isFree();
   fillFacts($("receipt-facts"), facts(receipt));
 }
 
@@ -33,7 +42,7 @@ export function showEarlier(receipts) {
     receipts.map((receipt) => {
       const list = html("dl", { class: "facts" });
       fillFacts(list, facts(receipt));
-      const title = `${dated(receipt.ended)}: ${money(receipt.billed)}`;
+      const title = `${dated(receipt.ended)}: ${total(receipt)}`;
       const full = html("a", { class: "button", href: address(receipt) }, say("receipt.print"));
       return html("details", {}, html("summary", {}, title), list, full);
     }),

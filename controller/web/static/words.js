@@ -1,7 +1,7 @@
 // The catalogue that the server put into the page.
 
 import { $ } from "./dom.js";
-import { instant, kwh, money, rate, shortWhen } from "./format.js";
+import { exactRate, instant, isFree, kwh, money, rate, shortWhen } from "./format.js";
 
 const { texts, errors } = JSON.parse($("words").textContent);
 
@@ -18,6 +18,11 @@ export function explain({ status, error, message }) {
 export const place = (charger, connector, isShared) =>
   isShared ? say("page.place", { charger, connector }) : charger;
 
+/** A free site shows no prices. */
+export const ifPriced = (text) => (isFree() ? "" : text);
+/** A price that is billed as it stands, and so is not rounded as a mean is. */
+export const postedRate = exactRate;
+export const atRate = (amount) => ifPriced(` (${say("page.per_kwh", { rate: exactRate(amount) })})`);
 export const perKwh = (amount) => say("page.per_kwh", { rate: rate(amount) });
 export const priced = ({ price, energy_kwh }) =>
   say("page.priced", { price: money(price), rate: rate(price / energy_kwh) });

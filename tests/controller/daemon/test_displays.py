@@ -109,6 +109,34 @@ async def test_the_text_is_in_the_sites_language(make_rig):
     ]
 
 
+@pytest.mark.parametrize(
+    ("sections", "texts", "rates"),
+    [
+        (
+            {"standby": {"price_per_kwh": 0.25}, "defaults": {"max_price_per_kwh": 0.28}},
+            [
+                "Charging when there is room (0.25 EUR/kWh)",
+                "Total: 0.25 EUR for 1 kWh (0.25 EUR/kWh)",
+            ],
+            {0.25},
+        ),
+        ({"pricing": {"mode": "free"}}, ["Accepted: 10 kWh by Mon 16:00", "Total: 1 kWh"], set()),
+    ],
+    ids=["standby", "free"],
+)
+async def test_standby_shows_its_price_and_a_free_site_none(make_rig, sections, texts, rates):
+    rig = await make_rig(**sections)
+    charger = await rig.script(answers=CALIFORNIA)
+    await charger.call("StartTransaction", START)
+    await rig.run(10, step=2)
+    stop = {"transactionId": 1, "meterStop": 6000, "timestamp": at(10 / 3600)}
+    await charger.call("StopTransaction", stop)
+    await rig.run(10, step=2)
+    shown = [data for _, data in transfers(charger)]
+    assert [data["priceText"] for data in shown if "priceText" in data] == texts
+    assert {d["chargingPrice"]["kWhPrice"] for d in shown if "chargingPrice" in d} == rates
+
+
 async def test_an_open_offer_says_when_it_expires_and_then_that_it_has(make_rig):
     rig = await make_rig()
     charger = await rig.script(answers=dict(CALIFORNIA))

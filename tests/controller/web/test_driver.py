@@ -189,17 +189,42 @@ async def test_no_remote_start_is_sent_unless_the_site_allows_it(site, scan):
     assert site.chargers["A"].transactions_begun == 0
 
 
-async def test_a_price_that_rose_before_the_start_binds_to_no_standing_answer(make_site, scan):
+async def test_a_price_holds_from_the_tap_to_the_card(make_site, scan):
+    """Time alone raises it: the cheap hour runs out, so more of the energy falls after it."""
+    cheap = [{"from": "10:00", "to": "11:00", "price_per_kwh": 0.1}]
+    site = await make_site(tariff={"price_per_kwh": 0.9, "periods": cheap}, defaults=STANDING)
+    phone = await scan(site)
+    await plug_in(site, tag=None)
+    accepted = (await phone.accept(40, 11))["acceptance"]["price"]
+    await site.run(20, step=20)
+    assert (await phone.estimate(40, 11))["offer"]["price"] > accepted
+    await plug_in(site)
+    promise = session_at(site).promise
+    assert (promise.request.energy_kwh, str(promise.price)) == (40, f"{accepted:.2f}")
+
+
+async def test_a_held_price_is_the_sites_and_outlasts_another_booking(make_site, scan):
     site = await make_site({"remote_start": True}, pricing=STEEP, defaults=STANDING)
     phone = await scan(site)
     await plug_in(site, tag=None)
-    await phone.accept(15, 4)
+    offered = (await phone.estimate(15, 4))["offer"]["price"]
+    await phone.accept(15, 4, offered - 0.01, status=409)
+    await phone.accept(15, 4, offered + 100)
     await site.arrive("B", 20, 4)
     await settle(site)
+    assert (await phone.state())["session"]["price"] == offered
+
+
+async def test_a_request_that_no_longer_fits_says_what_is_booked_instead(make_site, scan):
+    site = await make_site(defaults=STANDING)
+    phone = await scan(site)
+    await plug_in(site, tag=None)
+    await phone.accept(25, 4)
+    await site.arrive("B", 25, 4)
+    await plug_in(site)
     state = await phone.state()
-    assert (state["phase"], state["acceptance"]["step"]) == ("mine", "price_rose")
-    assert session_at(site).promise is None
-    assert (await phone.accept(15, 4))["session"]["energy_kwh"] == 15
+    assert (state["phase"], state["acceptance"]["step"]) == ("mine", "no_room")
+    assert (state["acceptance"]["energy_kwh"], state["standing_terms"]["energy_kwh"]) == (25, 5)
 
 
 async def test_a_standing_answer_can_be_replaced_only_for_a_while(make_site, scan):

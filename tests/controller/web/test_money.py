@@ -43,7 +43,7 @@ async def test_csv_holds_no_formula_and_a_bad_question_is_named(make_site, opera
     desk = operator(site)
     _, row = (await (await desk.send("/money/driver.csv?decimal=comma")).text()).splitlines()
     assert row.startswith("\"'=1+1,<img")
-    assert row.endswith(";1,50;0,24;0,50;0")
+    assert row.endswith(";1,50;0,24;0,50;0;0,0;0,00")
     assert "2030-01-07 10:00:00" in await (await desk.send("/money/sessions.csv")).text()
     for path, status, named in (
         ("/api/money?period=2030-13", 400, "not a month"),
