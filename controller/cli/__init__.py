@@ -13,6 +13,7 @@ from controller.cli import (
     check,
     curtailments,
     demo,
+    drivers,
     init,
     install,
     labels,
@@ -44,6 +45,7 @@ _COMMANDS = (
     meter.meter,
     *(statements.statement, statements.receipt),
     curtailments.curtailments,
+    drivers.drivers,
 )
 for command in _COMMANDS:
     app.command()(command)

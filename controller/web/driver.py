@@ -16,13 +16,15 @@ from controller.config.web import WebConfig
 from controller.controls import Controls, wait_out_replanning
 from controller.station import Json
 from controller.station.records import Request
+from controller.station.views import ConnectorView
 from controller.web import guards, translated
 from controller.web.archive import Archive, session_id_of
 from controller.web.directory import Directory
-from controller.web.driver_access import DriverAccess
+from controller.web.driver_access import DriverAccess, card_owner
 from controller.web.driver_state import Visitor, state_view
 from controller.web.offers import offer_view
 from controller.web.pace import RateLimit, Turns
+from controller.web.private_links import PrivateLinks
 
 COOKIE = "chargequote_driver"
 COOKIE_LASTS_S = 90 * 86_400
@@ -58,11 +60,12 @@ class DriverPages:
         config: WebConfig,
         monotonic: Callable[[], float],
         directory: Directory,
+        private_links: PrivateLinks,
         turns: Turns,
     ) -> None:
         self.access = DriverAccess(controls, config, monotonic)
         self._controls, self._config, self._monotonic = controls, config, monotonic
-        self._directory, self._turns = directory, turns
+        self._directory, self._private_links, self._turns = directory, private_links, turns
         self._archive = Archive()
         self._documents = RateLimit(monotonic, burst=20, per_s=0.5)
         self._looks = RateLimit(monotonic, burst=120, per_s=4)
@@ -86,7 +89,11 @@ class DriverPages:
 
     async def _page(self, request: web.Request) -> web.Response:
         config = self._controls.station.view.config
-        if self._directory.find(request.match_info["link"]) is None:
+        link = request.match_info["link"]
+        if self._find(link) is None:
+            if holder := self._private_links.find(link.partition(".")[0]):
+                # That session has ended.
+                return web.Response(status=302, headers={"Location": f"me/{holder.token}"})
             return translated.page(request, config, "unknown.html", 404)
         response = translated.page(request, config, "driver.html")
         # With no Path it goes to every link and to nothing else, under any prefix of a proxy's.
@@ -171,7 +178,8 @@ class DriverPages:
         return web.json_response(self._view(visitor))
 
     def _admit(self, request: web.Request, limit: RateLimit) -> Visitor:
-        connector = self._directory.find(request.match_info["link"])
+        link = request.match_info["link"]
+        connector, by_card = self._find(link), "." in link
         if connector is None:
             raise web.HTTPNotFound(text="this link is not in use; scan the code on the charger")
         token = _token(request)
@@ -180,11 +188,23 @@ class DriverPages:
         owner = hashlib.sha256(token.encode()).hexdigest()
         # Tokens cost nothing, so limits go by address. An owner's is its own, so that nobody on
         # the same network can use it up.
-        is_owner = connector.session is not None and connector.session.owner == owner
+        session = connector.session
+        if by_card and session and session.owner != owner:
+            owner = card_owner(session)
+        is_owner = by_card or (session is not None and session.owner == owner)
         client = owner if is_owner else guards.client_address(request, self._config)
         limit.take((connector.config.id, connector.number, client))
         self.access.settle(connector)
-        return Visitor(connector, owner)
+        return Visitor(connector, owner, by_card)
+
+    def _find(self, link: str) -> ConnectorView | None:
+        """By a connector's token, or by a private one with the id of a session of its card."""
+        token, by_card, session_id = link.partition(".")
+        if not by_card:
+            return self._directory.find(token)
+        holder = self._private_links.find(token)
+        running = self._private_links.running(holder) if holder else {}
+        return next((c for number, c in running.items() if str(number) == session_id), None)
 
     def _request(self, need: Need) -> Request:
         site, now = self._controls.station.view, self._controls.now()

@@ -50,6 +50,11 @@ def remote_tag(owner: str, *, is_hex: bool = False) -> str:
     return f"{'CEB' if is_hex else 'WEB'}{owner[:13].upper()}"
 
 
+def card_owner(session: SessionView) -> str:
+    """Stands for whoever has the private link of its card. No browser's hash looks like it."""
+    return f"card {session.id}"
+
+
 class DriverAccess:
     def __init__(
         self, controls: Controls, config: WebConfig, monotonic: Callable[[], float]
@@ -59,7 +64,7 @@ class DriverAccess:
 
     def phase(self, connector: ConnectorView, owner: str) -> Phase:
         session = connector.session
-        if session and session.owner == owner:
+        if session and owner in (session.owner, card_owner(session)):
             return Phase.MINE
         if session and (session.owner or (session.authorized and not self._is_open(session))):
             return Phase.BUSY

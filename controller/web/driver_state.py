@@ -18,7 +18,9 @@ _SEES_TERMS = (Phase.OPEN, Phase.MINE)
 class Visitor:
     connector: ConnectorView
     owner: str
-    """A hash of the browser's token, so that the database opens no session."""
+    """A hash of the browser's token, so that the database opens no session, or a card's owner."""
+    by_card: bool = False
+    """They came by the private link of the card that started the session."""
 
 
 def state_view(controls: Controls, access: DriverAccess, visitor: Visitor) -> Json:
@@ -26,7 +28,8 @@ def state_view(controls: Controls, access: DriverAccess, visitor: Visitor) -> Js
     site, connector, owner = controls.station.view, visitor.connector, visitor.owner
     phase = access.phase(connector, owner)
     session = connector.session if phase in _SEES_TERMS else None
-    ended = [s for s in controls.store.by_owner(owner) if s.ended_at is not None]
+    past = () if visitor.by_card else controls.store.by_owner(owner)
+    ended = [session for session in past if session.ended_at is not None]
     ended.sort(key=lambda session: -session.id)
     return {
         "time": site.iso(controls.now()),
@@ -42,7 +45,9 @@ def state_view(controls: Controls, access: DriverAccess, visitor: Visitor) -> Js
         "standby": None if phase is Phase.BUSY else _standby_view(access, connector),
         "standing_terms": session and _standing_view(site, session),
         "acceptance": _acceptance_view(controls, access, visitor),
-        "session": _progress(site, connector, session) if session and phase is Phase.MINE else None,
+        "session": progress_view(site, connector, session)
+        if session and phase is Phase.MINE
+        else None,
         "receipts": [_receipt(site, s) for s in ended[:RECEIPTS_SHOWN]],
     }
 
@@ -91,7 +96,7 @@ def _receipt(site: SiteView, session: SessionRecord) -> Json:
     return views.receipt_view(site, session) | {"lines": lines}
 
 
-def _progress(site: SiteView, connector: ConnectorView, session: SessionView) -> Json:
+def progress_view(site: SiteView, connector: ConnectorView, session: SessionView) -> Json:
     record, promise = session.record, session.promise
     rate = round(promised_rate(promise, record.standby), 4) if promise else None
     return views.receipt_view(site, record) | {

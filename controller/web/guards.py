@@ -142,6 +142,11 @@ def is_encrypted(request: web.Request) -> bool:
     return request.headers.get("X-Forwarded-Proto") == "https"
 
 
+def base_url(request: web.Request, config: WebConfig) -> str:
+    """With no setting, the address that has just worked for the operator."""
+    return config.public_url or f"{'https' if is_encrypted(request) else 'http'}://{request.host}"
+
+
 class Login:
     def __init__(self, monotonic: Callable[[], float]) -> None:
         self._throttle = Throttle(monotonic)

@@ -120,7 +120,7 @@ class OperatorPages:
         response = web.StreamResponse(headers={"Content-Security-Policy": policy})
         response.content_type, response.charset = "text/html", "utf-8"
         await response.prepare(request)
-        warning = reach_warning(self._base_url(request))
+        warning = reach_warning(guards.base_url(request, self._config))
         for piece in labels.sheet(self._controls.station.view.config.site.id, links, warning):
             await response.write(piece.encode())
             if piece.startswith("<svg"):
@@ -129,9 +129,4 @@ class OperatorPages:
         return response
 
     def _listing(self, request: web.Request) -> list[Json]:
-        return self._directory.listing(self._base_url(request))
-
-    def _base_url(self, request: web.Request) -> str:
-        """With no setting, the address that has just worked for the operator."""
-        scheme = "https" if guards.is_encrypted(request) else "http"
-        return self._config.public_url or f"{scheme}://{request.host}"
+        return self._directory.listing(guards.base_url(request, self._config))

@@ -26,10 +26,13 @@ from controller.web.cards import CardPages
 from controller.web.chargers import ChargerPages
 from controller.web.directory import Directory
 from controller.web.driver import DriverPages
+from controller.web.driver_links import DriverLinkPages
 from controller.web.money import MoneyPages
 from controller.web.monitoring import Monitoring
 from controller.web.operator import OperatorPages
 from controller.web.pace import Turns
+from controller.web.private import PrivatePages
+from controller.web.private_links import PrivateLinks
 
 MAX_CONNECTIONS = 400
 _KEEP_ALIVE_S = 30
@@ -49,7 +52,10 @@ class Pages:
         self._config = config
         self._login = guards.Login(clock.monotonic)
         directory, turns = Directory(controls), Turns()
-        self._drivers = DriverPages(controls, config, clock.monotonic, directory, turns)
+        self._links = links = PrivateLinks(controls)
+        self._drivers = DriverPages(controls, config, clock.monotonic, directory, links, turns)
+        self._private = PrivatePages(controls, clock.monotonic, links, turns)
+        self._driver_links = DriverLinkPages(config, links, turns)
         self._operators = OperatorPages(controls, config, directory, turns)
         self._money = MoneyPages(controls)
         self._upkeep = _upkeep_routes(desk, turns) if desk else []
@@ -61,6 +67,7 @@ class Pages:
         self._monitoring.note(effects)
 
     def tick(self) -> None:
+        self._links.tick()
         self._drivers.access.tick()
         self._operators.overview.tick()
         self._monitoring.tick()
@@ -74,10 +81,11 @@ class Pages:
         app.router.add_get("/healthz", self._monitoring.health)
         app.router.add_get("/static/{name}", assets.static)
         app.router.add_get("/metrics", self._behind_login(self._monitoring.metrics))
-        for route in (*self._operators.routes(), *self._money.routes(), *self._upkeep):
+        guarded = (self._operators, self._money, self._driver_links)
+        for route in (*(route for part in guarded for route in part.routes()), *self._upkeep):
             handler = self._watched(self._behind_login(route.handler))
             app.add_routes([web.route(route.method, route.path, handler, **route.kwargs)])
-        for route in self._drivers.routes():
+        for route in (*self._private.routes(), *self._drivers.routes()):
             app.add_routes([web.route(route.method, route.path, self._watched(route.handler))])
         return app
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from controller import money
 from controller.bills.bill import price_per_kwh
 from controller.station import Json
-from controller.station.records import Request, SessionRecord
+from controller.station.records import Request, SessionRecord, Usual
 from controller.station.views import ConnectorView, SessionView, SiteView
 
 
@@ -35,6 +35,14 @@ def terms_view(site: SiteView, request: Request, price: Decimal) -> Json:
         "departure": site.iso(request.departure),
         "price": float(price),
     }
+
+
+def usual_view(usual: Usual | None) -> Json | None:
+    if usual is None:
+        return None
+    own = usual.guarantee
+    guarantee = vars(own) | {"ready_by": f"{own.ready_by:%H:%M}"} if own else None
+    return {"guarantee": guarantee, "standby": usual.standby}
 
 
 def receipt_view(site: SiteView, session: SessionRecord) -> Json:

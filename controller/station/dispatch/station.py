@@ -5,7 +5,7 @@ carries out `effects()`. That order is promise 3. While the station `has_work` l
 lets others run and then calls `tick()`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -21,7 +21,7 @@ from controller.station.dispatch import events, resets, storage, turns
 from controller.station.dispatch.operating import Operating
 from controller.station.dispatch.rooms import Rooms
 from controller.station.records import History, Snapshot
-from controller.station.sales import Deal, Refusal, Request
+from controller.station.sales import Deal, Refusal, Request, Usual
 from controller.station.views import ConnectorView, SiteView, offer_json, preview_json
 from controller.tariffs import PriceRow
 from ocpp_adapter.commands import Outcome, StartRemotely, StopRemotely
@@ -159,6 +159,10 @@ class Station:
         self.tick(now)
         self._rooms.sales.set_standby(place, on)
         self._settle(place)
+
+    def set_usual_requests(self, by_tag: Mapping[str, Usual]) -> None:
+        """For sessions that start from now on. Whoever calls this stores them."""
+        self._rooms.sales.requests.set_usual(by_tag)
 
     def claim(self, connector: ConnectorView, owner: str) -> None:
         self._rooms.sales.claim(self._deal(connector), owner)

@@ -22,6 +22,8 @@ from controller.station.sales import (
     Request,
     Source,
     StandbyAccount,
+    Usual,
+    UsualGuarantee,
     promised_rate,
 )
 from controller.station.sessions import CarRecord, Flag, Meter
@@ -49,6 +51,8 @@ __all__ = [
     "Snapshot",
     "Source",
     "StandbyAccount",
+    "Usual",
+    "UsualGuarantee",
     "promised_rate",
     "session_record",
 ]

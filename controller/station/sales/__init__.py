@@ -18,6 +18,7 @@ from controller.station.sales.terms import (
     Request,
     Source,
 )
+from controller.station.sales.usual import Usual, UsualGuarantee
 
 __all__ = [
     "Deal",
@@ -32,6 +33,8 @@ __all__ = [
     "Sales",
     "Source",
     "StandbyAccount",
+    "Usual",
+    "UsualGuarantee",
     "amount_due",
     "promised_rate",
 ]

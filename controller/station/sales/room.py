@@ -240,7 +240,9 @@ class Sales:
     def _ask(self, deal: Deal) -> None:
         deal.ask_at = deal.refusal = None
         self.withdraw(deal)
-        self._quoting.ask(deal, self.requests.take(deal))
+        standby_per_kwh = self.standby_price(deal) if self.site.config.standby else None
+        if request := self.requests.take(deal, standby_per_kwh):
+            self._quoting.ask(deal, request)
 
     def _follow_wish(self, deal: Deal) -> None:
         price_per_kwh = self.standby_price(deal) if self.site.config.standby else None

@@ -105,6 +105,15 @@ class SiteView:
     def pushed_prices(self) -> Sequence[PriceRow]:
         return self._delivery.prices.tariff.pushed
 
+    @property
+    def price_per_kwh(self) -> float:
+        """Of the next kWh that is quoted in this slot."""
+        return self._by_slot(1)["price_per_kwh"][0]
+
+    @property
+    def standby_price_per_kwh(self) -> float | None:
+        return self._sales.standby_price(None)
+
     def iso(self, instant: Instant) -> str:
         return self._site.iso(instant)
 
@@ -148,7 +157,7 @@ class SiteView:
             "scheduled_kw": round(scheduled_kw, 4),
             "measured_kw": self.measured_kw(),
             "utilization": round(scheduled_kw / capacity_kw, 4) if capacity_kw else 1.0,
-            "price_per_kwh": self._by_slot(1)["price_per_kwh"][0],
+            "price_per_kwh": self.price_per_kwh,
             "sessions": len(running),
             "building_kw": conditions.building_w[0] / 1000,
             "limit": limit and {"kw": limit.kw, "until": limit.until and site.iso(limit.until)},

@@ -16,6 +16,8 @@ const CLOSED = ["busy", "offline", "out_of_order"];
 const SETBACKS = ["lapsed", "no_room"];
 
 const link = location.pathname.split("/").pop();
+// From a driver's private page, the link is their token and a session's id.
+const home = link.includes(".") && `me/${link.split(".")[0]}`;
 const form = new NeedForm(link);
 let state, screen, seenReceipt, hasSeenSetback;
 let isEditing = false;
@@ -213,6 +215,7 @@ onPress($("again"), () => {
   form.reset(state);
   render();
 });
+if (home) Object.assign($("back"), { href: home, hidden: false });
 addEventListener("resize", render);
 
 keepFresh(async () => {
@@ -228,6 +231,7 @@ keepFresh(async () => {
     render();
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
+    if (home && error.status === 404) return location.replace(home);
     const goesOn = state?.session && !error.status && say("page.goes_on");
     setText($("connection"), sentences(explain(error), goesOn));
   }

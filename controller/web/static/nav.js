@@ -7,6 +7,7 @@ const PAGES = [
   ["", "Overview"],
   ["chargers", "Chargers"],
   ["cards", "Cards"],
+  ["drivers", "Drivers"],
   ["money", "Money"],
   ["alerts", "Alerts"],
   ["labels", "Print labels"],
