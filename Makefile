@@ -24,6 +24,7 @@ bench: .venv/.dev
 # The long forms of the fault run, the fuzzer and the state machine. Needs Mosquitto.
 soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.fault_run
+	$(BIN)/python -m tests.benchmarks.fault_run 500 --backend
 	$(BIN)/python -m tests.benchmarks.fuzz
 	PROMISE_EXAMPLES=1000 $(BIN)/pytest -q tests/controller/station/test_promises.py
 

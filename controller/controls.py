@@ -1,12 +1,12 @@
 """What MQTT and the pages need of the gateway and its store."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 from controller.errors import CommandError, StoreError
 from controller.slots import Instant
-from controller.station import Effects, Order, Station
+from controller.station import Effects, Json, Order, Station
 from controller.station.records import SessionRecord
 from ocpp_adapter.commands import Outcome
 from ocpp_adapter.server import CentralSystem
@@ -28,6 +28,15 @@ class Records(Settings, Protocol):
     def recent(self, count: int, /) -> Sequence[SessionRecord]: ...
 
 
+class BackendLinks(Protocol):
+    links: dict[str, Json]
+    """By charger."""
+    watchers: list[Callable[[Iterable[str]], None]]
+    """Each hears of the chargers whose link has changed."""
+
+    def summary(self) -> Json: ...
+
+
 class Controls(Protocol):
     station: Station
     server: CentralSystem
@@ -36,6 +45,8 @@ class Controls(Protocol):
 
     @property
     def store(self) -> Records: ...
+    @property
+    def backend(self) -> BackendLinks | None: ...
     def now(self) -> Instant: ...
     def commit(self) -> bool: ...
     async def execute(self, order: Order) -> Outcome: ...

@@ -5,6 +5,8 @@ from enum import Enum, StrEnum, auto
 from typing import Literal
 
 RateUnit = Literal["A", "W"]
+CapSteps = tuple[tuple[float, float | None], ...]
+"""(start, amps a phase), ascending. None is no cap, as is all time before the first."""
 PhaseCurrents = tuple[float | None, float | None, float | None]
 
 
@@ -178,6 +180,13 @@ class ChargerLimit:
     """All of them hold. With none, the limit is lifted."""
 
 
+@dataclass(frozen=True, slots=True)
+class Capped:
+    """A back end's cap on all of the charger's connectors together. Only our profiles keep it."""
+
+    steps: CapSteps
+
+
 Event = (
     Connected
     | Disconnected
@@ -191,6 +200,7 @@ Event = (
     | CarNeeds
     | CarSchedule
     | ChargerLimit
+    | Capped
 )
 
 

@@ -104,6 +104,7 @@ class _Run:
         open_site = {
             "chargers": tuple(entries),
             "drivers": (),
+            "backend": None,
             "ocpp": OcppConfig(unknown_tags="accept", meter_interval_s=READING_EVERY_S),
         }
         self._now = day.start

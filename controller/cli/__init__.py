@@ -6,6 +6,7 @@ import typer
 
 from controller.cli import (
     alerts,
+    backend,
     backtest,
     backup,
     card,
@@ -46,6 +47,7 @@ _COMMANDS = (
     *(statements.statement, statements.receipt),
     curtailments.curtailments,
     drivers.drivers,
+    backend.backend,
 )
 for command in _COMMANDS:
     app.command()(command)

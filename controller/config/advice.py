@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from urllib.parse import urlsplit
 
 from controller.config.circuit import upstream
 from controller.config.model import Config
@@ -10,12 +11,12 @@ from controller.config.placeholders import placeholder_warning
 
 def warnings(config: Config) -> list[str]:
     site, found = config.site, _about_circuits(config) + _about_the_building(config)
-    found += _about_the_feed(config)
+    found += _about_the_feed(config) + _about_the_backend(config)
     if not config.chargers:
         found.append(
             "No [[chargers]] are listed, so none can connect. Add one, or enrol it from the page."
         )
-    if config.ocpp.unknown_tags == "reject" and not config.drivers:
+    if config.ocpp.unknown_tags == "reject" and not config.drivers and not config.backend:
         found.append(
             'No tag can start a session. List [[drivers]], or set unknown_tags = "accept".'
         )
@@ -195,6 +196,33 @@ def _about_the_feed(config: Config) -> list[str]:
     if feed and feed.source in ("tibber", "octopus") and tariff.factor != 1:
         return [f"The prices of {feed.source} include VAT already. Check tariff.factor."]
     return []
+
+
+def _about_the_backend(config: Config) -> list[str]:
+    backend, found = config.backend, []
+    if backend is None:
+        if any(entry.backend_id or entry.backend_password for entry in config.chargers):
+            return ["backend_id and backend_password have no effect without a [backend] section."]
+        return []
+    address = urlsplit(backend.url)
+    if not backend.has_tls and address.hostname not in ("localhost", "127.0.0.1", "::1"):
+        found.append("backend.url has no TLS, so cards and passwords travel openly. Use wss://.")
+    last = address.path.rstrip("/").rpartition("/")[2]
+    if any(last == (entry.backend_id or entry.id) for entry in config.chargers):
+        found.append(f'backend.url ends in the id "{last}", and each id is appended. Remove it.')
+    if config.is_billed_elsewhere and config.pricing.min_value_per_kwh:
+        found.append(
+            "The back end bills its own tariff, so the prices of [pricing] and [standby] are not "
+            'used, and drivers see none. If it bills nothing, set backend.billing = "gateway".'
+        )
+    if config.web and config.web.remote_start:
+        found.append("web.remote_start makes tags up, which the back end will refuse. Turn it off.")
+    if backend.allow_vendors or backend.allow_settings:
+        found.append(
+            "What backend.allow_vendors and allow_settings list reaches the chargers unread. "
+            "Make sure that none of it sets a current or an address."
+        )
+    return found
 
 
 def _some(names: list[str]) -> str:

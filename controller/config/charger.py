@@ -42,6 +42,8 @@ class ChargerConfig(Section):
     password: SecretStr | None = None
     security_profile: Annotated[Count, Field(ge=1, le=3)] = 1
     certificate_name: Name | None = None
+    backend_id: Name | None = None
+    backend_password: SecretStr | None = None
     blocked: bool = False
 
     connectors: Annotated[Count, Field(ge=1, le=32)] = 1

@@ -22,7 +22,8 @@ MAX_CONFIG_MIB = 4
 MAX_CURVE_MIB = 1
 _MAX_PROBLEMS = 20
 _CREDENTIALS = "$CREDENTIALS_DIRECTORY"
-_SECRETS = {"chargers": "password", "mqtt": "password", "web": "operator_password"}
+_SECRETS = {"mqtt": "password", "web": "operator_password"}
+_SECRETS |= {"chargers": "password backend_password"}
 _SECRETS |= {"tariff.feed": "token"}
 _FIXES = {
     "missing": "is missing. Add it",
@@ -124,9 +125,9 @@ def _resolve_files(document: Table, path: Path) -> None:
                 table[key] = _anchor(value, path)
         if name == "alerts" and "urls_file" in table:
             table["urls"] = _read_urls(table, f"{path}: alerts.urls_file")
-        secret = _SECRETS.get(name.partition("[")[0])
-        if secret and f"{secret}_file" in table:
-            table[secret] = _read_password(table, secret, f"{path}: {name}.{secret}_file")
+        for secret in _SECRETS.get(name.partition("[")[0], "").split():
+            if f"{secret}_file" in table:
+                table[secret] = _read_password(table, secret, f"{path}: {name}.{secret}_file")
 
 
 def _tables(parent: Table, prefix: str = "") -> Iterator[tuple[str, Table]]:
@@ -202,4 +203,5 @@ def _keys_at(location: Sequence[int | str]) -> list[str]:
                 if isinstance(option, type) and issubclass(option, BaseModel)
             )
     keys = [field.alias or name for name, field in section.model_fields.items()]
-    return [*keys, *(f"{key}_file" for key in keys if key in (*_SECRETS.values(), "urls"))]
+    secrets = " ".join([*_SECRETS.values(), "urls"]).split()
+    return [*keys, *(f"{key}_file" for key in keys if key in secrets)]

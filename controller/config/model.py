@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from controller.config.alerts import AlertsConfig
+from controller.config.backend import BackendConfig, without_prices
 from controller.config.building import BuildingConfig
 from controller.config.charger import ChargerConfig
 from controller.config.circuit import CircuitConfig, upstream
@@ -121,6 +122,7 @@ class Config(Section):
     web: WebConfig | None = None
     seller: SellerConfig | None = None
     alerts: AlertsConfig = AlertsConfig()
+    backend: BackendConfig | None = None
 
     @property
     def is_free(self) -> bool:
@@ -130,6 +132,16 @@ class Config(Section):
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
+    @property
+    def is_billed_elsewhere(self) -> bool:
+        """By a back end, so that no amount of ours means anything to a driver."""
+        return self.backend is not None and self.backend.billing == "backend"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_prices_that_hold(cls, document: object) -> object:
+        return without_prices(document)
 
     @field_validator("chargers")
     @classmethod
@@ -163,6 +175,8 @@ class Config(Section):
             )
         if charger := _repeated(entry.id for entry in self.chargers):
             raise ValueError(f'chargers: the id "{charger}" is used twice. Rename one')
+        if self.backend and (name := _repeated(c.backend_id or c.id for c in self.chargers)):
+            raise ValueError(f'chargers: the back end would know two as "{name}". Set backend_id')
         if tag := _repeated(entry.tag.upper() for entry in self.drivers):
             raise ValueError(f'drivers: a tag ending in "{tag[-2:]}" is listed twice. Remove one')
         if self.building.meter and not self.mqtt:

@@ -16,6 +16,8 @@ def require_no_restart(running: Config, wanted: Config) -> None:
     changed = [key for key in _FIXED if attrgetter(key)(running) != attrgetter(key)(wanted)]
     if bool(running.ocpp.certificates) != bool(wanted.ocpp.certificates):
         changed.append("whether ocpp.certificates has entries")
+    if (running.backend is None) != (wanted.backend is None):
+        changed.append("whether there is a [backend] section")
     brokers = [config.mqtt and config.mqtt.grid_connection for config in (running, wanted)]
     if brokers[0] != brokers[1]:
         changed.append("mqtt.grid_connection, or whether there is an [mqtt] section")

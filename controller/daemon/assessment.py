@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.config.advice import below_cost, warnings
 from controller.config.model import Config
+from controller.daemon import backend
 from controller.daemon.gateway import server_tls
 from controller.daemon.polling import require_modbus
 from controller.errors import InputError, StoreError
@@ -48,6 +49,7 @@ def assess(config: Config) -> Assessment:
     _require_known_urls(config)
     server_tls(config.ocpp)
     require_modbus(config)
+    backend.client_tls(config.backend)
     if config.mqtt:
         client_tls(config.mqtt)
     site, policy, highest = config.site, site_policy(config), config.pricing.max_value_per_kwh

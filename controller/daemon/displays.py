@@ -81,6 +81,8 @@ class Displays:
 
     def tick(self) -> None:
         changed, self._changed = self._changed, []
+        if self._site.config.is_billed_elsewhere:
+            return  # The display belongs to whoever bills.
         for connector in changed:
             if charger := self._site.chargers.get(connector.config.id):
                 self._note(charger)

@@ -36,6 +36,7 @@ from ocpp_adapter.commands import Outcome
 from ocpp_adapter.server import CentralSystem
 
 if TYPE_CHECKING:
+    from controller.daemon.backend import Backend
     from controller.web.server import Pages
 
 log = structlog.get_logger()
@@ -65,6 +66,7 @@ class Gateway:
         self.curtailments = CurtailmentLog(self.station.view, store, limit_until)
         self.observers.append(self.curtailments.notify)
         self.tickers.append(self.curtailments.tick)
+        self.backend = _backend(self, config)
         self.pages: Pages | None = None
         self.bridge: Bridge | None = None
         if config.mqtt:
@@ -109,6 +111,8 @@ class Gateway:
         require_modbus(config)
         require_apprise(config.alerts.urls)
         context = server_tls(config.ocpp)
+        if self.backend:
+            self.backend.read_certificates(config)
         self.enrolment.follow_file(config)
         if context:
             self.server.set_tls(context)
@@ -116,6 +120,8 @@ class Gateway:
     def take_up(self, config: Config) -> None:
         """The file and the enrolled entries together. A commit must follow."""
         self.station.reconfigure(self.now(), config, site_policy(config))
+        if self.backend:
+            self.backend.take_up(config)
         self.server.set_chargers(_known_chargers(config))
 
     async def execute(self, order: Order) -> Outcome:
@@ -179,6 +185,8 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
         stack.push_async_callback(gateway.idle)
         stack.push_async_callback(gateway.prices.stop)
         stack.push_async_callback(gateway.alerts.stop)
+        if gateway.backend:
+            stack.push_async_callback(gateway.backend.relay.close)
         stack.push_async_callback(gateway.server.close)
         stack.push_async_callback(gateway.polling.stop, gateway.spawn(gateway.polling.run()))
         await _listen(gateway.server, config.ocpp)
@@ -190,6 +198,21 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
             pages = serving(gateway, config.web, clock, gateway.desk)
             gateway.pages = await stack.enter_async_context(pages)
         yield gateway
+
+
+def _backend(gateway: Gateway, config: Config) -> "Backend | None":
+    if config.backend is None:
+        if gateway.store.has_backend_messages():
+            message = "messages for the back end wait, but there is no [backend] section any more"
+            gateway.station.alarm("backend_stranded", f"{message}. See `chargequote backend`")
+        return None
+    # A site with no back end does not even load the relay.
+    from controller.daemon.backend import Backend
+
+    backend = Backend(gateway.core, gateway.store, config)
+    gateway.server.open_passage = backend.relay.open_passage
+    gateway.tickers.append(backend.tick)
+    return backend
 
 
 def server_tls(config: OcppConfig) -> ssl.SSLContext | None:

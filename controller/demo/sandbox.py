@@ -43,6 +43,7 @@ def sandboxed(config: Config, state_dir: Path, *, with_pages: bool) -> Config:
     ).model_copy(
         update={
             "drivers": (),
+            "backend": None,
             "chargers": tuple(entry.model_copy(update=_AS_SIMULATED) for entry in config.chargers),
             "ocpp": ocpp,
             "mqtt": MqttConfig(host=LOOPBACK, port=mqtt_port),

@@ -15,6 +15,7 @@ from controller.config.model import Config
 from controller.config.mqtt import MqttConfig
 from controller.controls import Controls
 from controller.errors import InputError
+from controller.mqtt.backend import BackendTopics
 from controller.mqtt.catalogue import Catalogue
 from controller.mqtt.client import cancel_all, client_tls, race
 from controller.mqtt.connection import BrokerConnection
@@ -56,6 +57,7 @@ class Bridge:
         )
         self._commit = controls.commit
         self._catalogue = Catalogue(station, topics, controls.store)
+        self._backend = BackendTopics(controls.backend, topics) if controls.backend else None
         self._inbox = Inbox(controls, topics, self._publisher)
         self._grid = GridInputs(controls, topics, self._publisher)
         self._grid.lose_contact()
@@ -149,7 +151,7 @@ class Bridge:
         publisher = self._publisher
         publisher.start_over()
         loops = (publisher.publish_news, publisher.publish_readings, publisher.publish_site)
-        others = (self._catalogue.run, self._readback.run)
+        others = [part.run for part in (self._catalogue, self._readback, self._backend) if part]
         await self._main.hold(link, *(loop(link) for loop in (*loops, *others)))
         await link.send([Outgoing(self._topics["status"], "offline", retain=True)])
 

@@ -29,6 +29,9 @@ class Topics:
     def __getitem__(self, name: str) -> str:
         return f"{self._root}/{name}"
 
+    def charger(self, charger: str, name: str) -> str:
+        return self[f"chargers/{charger.translate(_ESCAPES)}/{name}"]
+
     def connector(self, charger: str, number: int, name: str) -> str:
         return self[f"chargers/{charger.translate(_ESCAPES)}/{number}/{name}"]
 

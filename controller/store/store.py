@@ -85,6 +85,10 @@ class Store:
         """That have ended."""
         return self._newest("ended_at IS NOT NULL", (), count)
 
+    def has_backend_messages(self) -> bool:
+        with database.as_store_error(self.path, "read"):
+            return bool(self.connection.execute("SELECT 1 FROM backend_outbox LIMIT 1").fetchone())
+
     def setting(self, name: str) -> str | None:
         with database.as_store_error(self.path, "read"):
             return _setting(self.connection, name)

@@ -66,6 +66,7 @@ def setup(desk: Desk) -> Json:
             "wss": ocpp.port if has_only_tls else ocpp.tls_port,
         },
         "allow_anonymous": ocpp.allow_anonymous,
+        "has_backend": site.config.backend is not None,
         "unknown_tags": ocpp.unknown_tags,
         "circuits": [circuit.id for circuit in site.config.circuits],
         "presets": list(PRESETS),

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeVar
 
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from controller.controls import BackendLinks
 from controller.station import Station
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -28,10 +30,15 @@ class _Piece(Collector):
         return [self.family]
 
 
-def exposition(station: Station, events: Mapping[str, int], ended_kwh: float) -> Iterator[bytes]:
+def exposition(
+    station: Station,
+    events: Mapping[str, int],
+    ended_kwh: float,
+    backend: BackendLinks | None = None,
+) -> Iterator[bytes]:
     """In small pieces, so that the caller can let other work in between."""
     last_name = None
-    for family in _families(station, events, ended_kwh):
+    for family in chain(_families(station, events, ended_kwh), _of_backend(backend)):
         text = generate_latest(_Piece(family))
         # A family's HELP and TYPE lines may stand only once.
         yield text.split(b"\n", 2)[2] if family.name == last_name else text
@@ -96,6 +103,25 @@ def _families(station: Station, events: Mapping[str, int], ended_kwh: float) -> 
     text = "Energy of the sessions that have ended."
     yield CounterMetricFamily("chargequote_delivered_joules", text, ended_kwh * _JOULES_A_KWH)
     yield from _PROCESS.collect()
+
+
+def _of_backend(backend: BackendLinks | None) -> Iterable[Metric]:
+    if backend is None:
+        return
+    links = {(name,): link for name, link in backend.links.items()}
+    up = {name: link["state"] == "up" for name, link in links.items()}
+    yield from _gauge("backend_up", "1 while the link to the back end is up.", ("charger",), up)
+    for key, text in (
+        ("waiting", "Messages that the back end has yet to get."),
+        ("refused", "Messages that the back end keeps refusing."),
+    ):
+        counts = {name: link[key] for name, link in links.items()}
+        yield from _gauge(f"backend_{key}_messages", text, ("charger",), counts)
+    summary = backend.summary()
+    text = "How full the outbox for the back end is."
+    yield from _gauge("backend_outbox_ratio", text, (), {(): summary["outbox_percent"] / 100})
+    text = "Readings that the outbox had no room for."
+    yield CounterMetricFamily("chargequote_backend_left_out_readings", text, summary["left_out"])
 
 
 def _gauge(

@@ -47,7 +47,8 @@ class Monitoring:
         from controller.web import metrics
 
         pieces = []
-        for piece in metrics.exposition(self._controls.station, self._events, self._ended_kwh):
+        station, backend = self._controls.station, self._controls.backend
+        for piece in metrics.exposition(station, self._events, self._ended_kwh, backend):
             async with self._turns.turn():
                 pieces.append(piece)
         return web.Response(body=b"".join(pieces), headers={"Content-Type": metrics.CONTENT_TYPE})

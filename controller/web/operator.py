@@ -12,7 +12,7 @@ from controller.config.web import WebConfig
 from controller.controls import Controls, commit, relay
 from controller.errors import CommandError
 from controller.station import Json
-from controller.web import assets, guards, views
+from controller.web import assets, backend, guards, views
 from controller.web.directory import Directory
 from controller.web.links import reach_warning
 from controller.web.overview import Overview
@@ -57,6 +57,7 @@ class OperatorPages:
             web.post("/api/links/renew-all", self._renew_all),
             web.post("/api/stop", self._stop),
             web.post("/api/limit", self._limit),
+            *backend.routes(self._controls.backend),
         ]
 
     async def _page(self, _: web.Request) -> web.Response:

@@ -116,6 +116,7 @@ class Overview:
             **self._turned_away(site),
             "constraints": site.constraints(),
             "building": views.building_view(site),
+            "backend": backend.summary() if (backend := self._controls.backend) else None,
             "alarms": [
                 {"alarm": name, "charger": charger, "connector": number, "message": message}
                 for (name, charger, number), message in site.alarms.items()

@@ -12,6 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.benchmarks import (
+    backend,
     control,
     meter_values,
     modbus_meter,
@@ -31,6 +32,7 @@ BENCHMARKS = {
     "month": month.measure,
     "small": small_site.measure,
     "web": web_pages.measure,
+    "backend": backend.measure,
 }
 
 

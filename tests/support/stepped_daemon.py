@@ -10,21 +10,29 @@ from controller.clock import ManualClock
 from controller.config.loading import load_config
 from controller.daemon.gateway import running_gateway
 from controller.logs import configure_logging
+from controller.store.backend import BackendShelf
 
 
 def arm(store, when, saves):
-    """kill -9 just before, or just after, the given number of saves from now."""
-    save = store.save
+    """kill -9 just before, or just after, that many saves from now, the outbox's included.
 
-    def save_or_die(snapshot):
-        nonlocal saves
-        saves -= 1
-        if saves or when == "after":
-            save(snapshot)
-        if not saves:
-            os.kill(os.getpid(), signal.SIGKILL)
+    With no store, only the outbox's count.
+    """
 
-    store.save = save_or_die
+    def dying(save):
+        def save_or_die(*arguments, **options):
+            nonlocal saves
+            saves -= 1
+            if saves or when == "after":
+                save(*arguments, **options)
+            if not saves:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        return save_or_die
+
+    BackendShelf.write = dying(BackendShelf.write)
+    if store:
+        store.save = dying(store.save)
 
 
 async def main(path, start):
@@ -40,6 +48,8 @@ async def main(path, start):
                     gateway.tick()
                 case ["die", when, saves]:
                     arm(gateway.store, when, int(saves))
+                case ["die", when, saves, "relaying"]:
+                    arm(None, when, int(saves))
                 case ["broker"]:
                     await gateway.bridge.connected.wait()
             await gateway.idle()

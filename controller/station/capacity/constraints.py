@@ -12,11 +12,13 @@ from controller.config.charger import ALL_LINES, ChargerConfig
 from controller.config.circuit import upstream
 from controller.config.model import Config
 
-Kind = Literal["site", "connection", "circuit", "supply"]
+Kind = Literal["site", "connection", "circuit", "supply", "backend"]
 Phases = tuple[int, ...]
 """Some of a charger's own phases, from 0."""
 
 SITE_ROW = 0
+UNCAPPED_W = 10**12
+"""So high that the row adds nothing to a price."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,11 @@ class Constraints:
             ]
             for entry in config.chargers
         }
+        self.cap_rows: dict[str, int] = {}
+        for entry in config.chargers if config.backend and config.backend.limits == "cap" else ():
+            self.cap_rows[entry.id] = len(self.rows)
+            self._above[entry.id].append(len(self.rows))
+            self.rows.append(Constraint("backend", entry.id, UNCAPPED_W, in_amps=True))
 
     def footprint(self, charger: ChargerConfig, phases: Phases | None = None) -> Footprint:
         """Of a car on those phases, or on all."""

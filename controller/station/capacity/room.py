@@ -15,6 +15,7 @@ from controller.station.capacity.ledger import Ledger
 from controller.station.capacity.supply import Conditions, Limit, Supply
 from controller.station.common import Schedule, Site
 from controller.station.journal import Journal
+from ocpp_adapter.events import CapSteps
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Capacity:
         slots = math.ceil(site.max_stay_s / site.grid.slot_s) + 2
         self.supply = Supply(site.config, site.grid, slots, site.now)
         self._expect_contact()
+        takes_caps = self.supply.constraints.cap_rows
+        self.conditions.caps = {c: s for c, s in self.conditions.caps.items() if c in takes_caps}
         self.reopen()
 
     def reopen(self) -> None:
@@ -96,6 +99,17 @@ class Capacity:
         self.journal.announce(
             "limit", kw=kw, until=self.site.iso(until) if limit and until else None
         )
+        self._refresh()
+        return True
+
+    def set_cap(self, charger: str, steps: CapSteps) -> bool:
+        """False if that is its cap already."""
+        caps = self.conditions.caps
+        if steps == caps.get(charger, ()) or charger not in self.supply.constraints.cap_rows:
+            return False
+        others = {name: cap for name, cap in caps.items() if name != charger}
+        self.conditions.caps = others | {charger: steps} if steps else others
+        self.journal.save_now()
         self._refresh()
         return True
 
@@ -183,12 +197,12 @@ class Capacity:
     def _refresh(self) -> None:
         """Follow a change of the slot or of the conditions."""
         supply, slot = self.supply, self.supply.first_slot
-        change = supply.refresh(self.site.now, self.conditions)
+        has_grown = supply.refresh(self.site.now, self.conditions)
         for ledger in self._ledgers:
             ledger.follow_supply()
         next_slot, limit = self.site.grid.start(supply.first_slot + 1), self.conditions.limit
         self._refresh_at = min(next_slot, (limit and limit.until) or math.inf)
-        self._tell(SupplyChange(bool(change.max() > 0), supply.first_slot != slot))
+        self._tell(SupplyChange(has_grown, supply.first_slot != slot))
         self.journal.note_supply_change()
 
     def _tell(self, change: SupplyChange) -> None:

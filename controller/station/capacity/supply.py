@@ -1,16 +1,18 @@
 """What each constraint leaves for the chargers, slot by slot."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.config.model import Config
 from controller.slots import Instant, SlotGrid
+from controller.station.capacity.caps import CapRows
 from controller.station.capacity.constraints import SITE_ROW, Constraints, whole_watts
 from controller.station.capacity.contact import Dimmed
 from controller.tariffs.time_of_use import TimeOfUse
+from ocpp_adapter.events import CapSteps
 
 Watts = NDArray[np.int64]
 
@@ -35,9 +37,11 @@ class Conditions:
     building_w: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     """The building's measured load: in all, and on each line as amps times the voltage."""
     meter_is_silent: bool = False
+    caps: dict[str, CapSteps] = field(default_factory=dict)
+    """A back end's, by charger. It is replaced, never changed."""
 
     def without_meter(self) -> "Conditions":
-        return Conditions(limit=self.limit, dimmed=self.dimmed)
+        return Conditions(limit=self.limit, dimmed=self.dimmed, caps=self.caps)
 
 
 class Supply:
@@ -64,17 +68,19 @@ class Supply:
         safe_a = building.safe_current_a
         safe_line_w = safe_w / 3 if safe_a is None else safe_a * site.voltage
         self._safe_w = np.array([safe_w, safe_line_w, safe_line_w, safe_line_w])
+        self._cap_rows = CapRows(self.constraints, grid, site.voltage)
         dimming = building.dimming
         self.dimmed_kw = dimming.cap_for(config.chargers, site.voltage) if dimming else math.inf
 
-    def refresh(self, now: Instant, conditions: Conditions) -> Watts:
-        """Work the table out anew. Returns the change of the rows that can vary."""
+    def refresh(self, now: Instant, conditions: Conditions) -> bool:
+        """Work the table out anew. True if any of it has grown."""
         self.first_slot = self.grid.index(now)
         left_w = self.left_w(self.watts.shape[1] - 1, conditions)
         change: Watts = left_w - self.watts[: len(left_w)]
         self.watts[: len(left_w)] = left_w
         self.is_whole = bool((left_w[SITE_ROW] == self.rated_w[SITE_ROW]).all())
-        return change
+        has_cap_grown = self._cap_rows.write(self.watts, self.first_slot, conditions.caps)
+        return has_cap_grown or bool(change.max() > 0)
 
     def left_w(self, slots: int, conditions: Conditions) -> Watts:
         """The rows that can vary, for that many slots and then for all later time."""

@@ -32,6 +32,8 @@ def route(rooms: Rooms, charger: Charger, event: events.Event) -> Answer:
             rooms.agenda.touch(*charger.connectors)
         case events.TagPresented():
             return _answer_tag(rooms, charger, event)
+        case events.TagJudged(tag, accepted):
+            rooms.sessions.access.note_verdict(charger, tag, accepted=accepted)
         case events.StatusChanged():
             _note_status(rooms, charger, event)
         case events.CarNeeds():
@@ -42,6 +44,10 @@ def route(rooms: Rooms, charger: Charger, event: events.Event) -> Answer:
         case events.ChargerLimit():
             charger.note_limit(event)
             _follow_limits(rooms, charger)
+        case events.Capped(steps):
+            if rooms.capacity.set_cap(charger.config.id, steps):
+                rooms.delivery.lend_now()
+                rooms.agenda.touch(*charger.connectors)
         case events.TransactionRules():
             charger.note_rules(event)
             message = "ends a transaction at each pause; set can_pause = false, or its TxStopPoint"

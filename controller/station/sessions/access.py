@@ -23,13 +23,23 @@ class Access:
     site: Site
     _grants: dict[Connector, _Grant] = field(default_factory=dict)
     _tapped_at: dict[Charger, Instant] = field(default_factory=dict)
+    _judged: dict[Charger, dict[str, bool]] = field(default_factory=dict, repr=False)
+    """A back end's last verdicts, by tag."""
 
     @property
     def is_open_to_all(self) -> bool:
-        return self.site.config.ocpp.unknown_tags == "accept"
+        """With a back end, whether a charger asks for a tag at all is that one's business."""
+        return self.site.config.ocpp.unknown_tags == "accept" or bool(self.site.config.backend)
+
+    def note_verdict(self, charger: Charger, tag: str, *, accepted: bool) -> None:
+        others = [item for item in self._judged.get(charger, {}).items() if item[0] != tag.upper()]
+        self._judged[charger] = dict(others[-len(charger.connectors) :]) | {tag.upper(): accepted}
 
     def admits(self, charger: Charger, tag: str) -> bool:
-        if driver := self.site.drivers.get(tag.upper()):
+        driver = self.site.drivers.get(tag.upper())
+        if self.site.config.backend and not (driver and driver.blocked):
+            return self._judged.get(charger, {}).get(tag.upper(), False)
+        if driver:
             return not driver.blocked
         is_granted = any(self._grant(connector, tag) for connector in charger.connectors)
         return self.is_open_to_all or is_granted

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.config.model import Config, DriverConfig
 from controller.slots import Instant, SlotGrid
-from controller.station.capacity import SITE_ROW, Capacity, Conditions
+from controller.station.capacity import SITE_ROW, UNCAPPED_W, Capacity, Conditions
 from controller.station.chargers import Connector
 from controller.station.common import Json, Site
 from controller.station.control import Control
@@ -181,6 +181,9 @@ class SiteView:
         supply, found = self._capacity.supply, []
         columns = (supply.watts[:, 0].tolist(), self._capacity.in_use.total_w[:, 0].tolist())
         for row, left_w, used_w in zip(supply.constraints.rows, *columns, strict=True):
+            if left_w == UNCAPPED_W:
+                continue
+            rating_w = left_w if row.kind == "backend" else row.capacity_w
             per_unit = self.config.site.voltage if row.in_amps else 1000
             found.append(
                 {
@@ -188,7 +191,7 @@ class SiteView:
                     "name": row.name,
                     "phase": None if row.line is None else f"L{row.line + 1}",
                     "unit": "A" if row.in_amps else "kW",
-                    "rating": round(row.capacity_w / per_unit, 2),
+                    "rating": round(rating_w / per_unit, 2),
                     "capacity": round(left_w / per_unit, 2),
                     "booked": round(used_w / per_unit, 2),
                 }

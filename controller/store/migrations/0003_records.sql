@@ -26,3 +26,48 @@ CREATE TABLE enrolled (
 -- next_standby. Where absent, there was none.
 ALTER TABLE quotes ADD COLUMN then_standby INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE quotes ADD COLUMN standby_kwh REAL NOT NULL DEFAULT 0;
+
+-- site.conditions_json gains caps, a back end's by charger. Where absent, there are none.
+
+-- What is remembered of each charger's dealings with the back end.
+CREATE TABLE backend_chargers (
+    id TEXT PRIMARY KEY,
+    memory_json TEXT NOT NULL
+);
+
+-- Each transaction's id at the charger and at the back end.
+CREATE TABLE backend_transactions (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    charger TEXT NOT NULL,
+    changed_at REAL NOT NULL,
+    own_id TEXT,
+    their_id TEXT,
+    session_id INTEGER,
+    start_key TEXT,
+    stop_key TEXT,
+    tag_key TEXT,
+    accepted INTEGER,
+    must_stop INTEGER NOT NULL
+);
+CREATE INDEX backend_transactions_by_id ON backend_transactions (charger, own_id);
+
+-- Messages that the back end has not taken yet, as their chargers wrote them.
+CREATE TABLE backend_outbox (
+    charger TEXT NOT NULL,
+    is_refused INTEGER NOT NULL,
+    seq INTEGER NOT NULL,
+    transaction_number INTEGER,
+    version TEXT NOT NULL,
+    action TEXT NOT NULL,
+    payload TEXT NOT NULL,
+    key TEXT NOT NULL,
+    received_at REAL NOT NULL,
+    PRIMARY KEY (charger, is_refused, seq)
+) WITHOUT ROWID;
+
+-- Cards that the back end has accepted, and at which charger it last did.
+CREATE TABLE backend_cards (
+    tag TEXT PRIMARY KEY,
+    charger TEXT NOT NULL,
+    good_until REAL NOT NULL
+) WITHOUT ROWID;

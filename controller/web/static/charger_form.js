@@ -28,6 +28,8 @@ function fields(setup, isNew) {
       label: isNew ? "Password" : "New password",
       hint: isNew ? `Enter this in the charger, or type the one it has. It is not shown again.${optional}` : "Leave it empty to keep the present one.",
     },
+    setup.has_backend && { key: "backend_id", label: "Id at the back end", maxlength: 64, hint: "Leave it empty if it is the same." },
+    setup.has_backend && { key: "backend_password", label: "Password at the back end", hint: isNew ? "Leave it empty if it needs none." : "Leave it empty to keep the present one." },
     { key: "kind", label: "Supply", options: kinds, required: "" },
     { key: "max_current_a", label: "Highest current in A", ...amount, hint: "For each phase and connector, as its label and its breaker allow. The site's safety rests on this." },
     { key: "max_power_kw", label: "Highest power in kW", ...amount, hint: "For each connector, as on its label. The site's safety rests on this." },
@@ -52,8 +54,10 @@ function adapt(elements, wiring) {
   elements.wiring.replaceChildren(new Option("Not known", ""), ...options);
 }
 
-function entryOf({ kind, password, ...texts }) {
+function entryOf({ kind, password, backend_id, backend_password, ...texts }) {
   return {
+    ...(backend_id !== undefined && { backend_id: backend_id || null }),
+    ...(backend_password && { backend_password }),
     ...(password && { password }),
     phases: kind === "dc" ? null : Number(kind),
     max_current_a: numeric(texts.max_current_a),
@@ -86,7 +90,7 @@ export function editCharger(setup, { id, entry }) {
   return form({
     title: `Edit ${id}`,
     fields: fields(setup, false),
-    values: { connectors: 1, circuit: NO_CIRCUIT, ...entry, kind, password: "" },
+    values: { connectors: 1, circuit: NO_CIRCUIT, ...entry, kind, password: "", backend_password: "" },
     verb: "Save",
     onInput: (elements) => adapt(elements, entry.wiring),
     send: (texts, outcome) => command(ofCharger(id, "edit"), entryOf(texts), "", outcome),

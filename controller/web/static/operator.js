@@ -1,6 +1,7 @@
 // The operator's page: it polls for what has changed, and sends commands.
 
 import { address, call } from "./api.js";
+import { showBackend } from "./backend.js";
 import { ConnectorTable, keyOf } from "./connectors.js";
 import { command, poll } from "./desk.js";
 import { $, confirmed, fill, fillRows, html, onPress, setText } from "./dom.js";
@@ -8,7 +9,7 @@ import * as format from "./format.js";
 import { HOUR, instant, kw, kwh, money, number, words } from "./format.js";
 import { drawPlan } from "./plan.js";
 
-const KINDS = { site: "Site", connection: "Main fuse", circuit: "Circuit", supply: "Charger" };
+const KINDS = { site: "Site", connection: "Main fuse", circuit: "Circuit", supply: "Charger", backend: "Back end's cap" };
 const LIMITS_SHOWN = 40;
 
 const table = new ConnectorTable({ stop, link: showLink });
@@ -147,6 +148,7 @@ poll(
       listedEvents = state.events;
       renderSessions();
     }
+    await showBackend(state.backend);
   },
   () => (state ? ` What you see is from ${format.clock(state.time)}.` : ""),
 );

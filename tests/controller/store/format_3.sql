@@ -98,4 +98,43 @@ CREATE TABLE enrolled (
 );
 INSERT INTO "enrolled" VALUES(1,'chargers','bay-9','{"id": "bay-9", "password": "k3vq8zr1mw", "phases": 3, "max_current_a": 16}');
 INSERT INTO "enrolled" VALUES(2,'drivers','5f0c2a9be417','{"tag": "04A1B2C3", "name": "Flat 4", "blocked": true}');
+CREATE TABLE backend_chargers (
+    id TEXT PRIMARY KEY,
+    memory_json TEXT NOT NULL
+);
+CREATE TABLE backend_transactions (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    charger TEXT NOT NULL,
+    changed_at REAL NOT NULL,
+    own_id TEXT,
+    their_id TEXT,
+    session_id INTEGER,
+    start_key TEXT,
+    stop_key TEXT,
+    tag_key TEXT,
+    accepted INTEGER,
+    must_stop INTEGER NOT NULL
+);
+CREATE INDEX backend_transactions_by_id ON backend_transactions (charger, own_id);
+CREATE TABLE backend_outbox (
+    charger TEXT NOT NULL,
+    is_refused INTEGER NOT NULL,
+    seq INTEGER NOT NULL,
+    transaction_number INTEGER,
+    version TEXT NOT NULL,
+    action TEXT NOT NULL,
+    payload TEXT NOT NULL,
+    key TEXT NOT NULL,
+    received_at REAL NOT NULL,
+    PRIMARY KEY (charger, is_refused, seq)
+) WITHOUT ROWID;
+CREATE TABLE backend_cards (
+    tag TEXT PRIMARY KEY,
+    charger TEXT NOT NULL,
+    good_until REAL NOT NULL
+) WITHOUT ROWID;
+INSERT INTO "backend_chargers" VALUES('A','{"boot":["1.6","{}"],"accepted_at":null,"passwords":["new"],"passwords_replace":"0","settings":{"heartbeat_s":"900"}}');
+INSERT INTO "backend_transactions" VALUES(1,'A',1894010400.0,'2100000001','77',1,'start',NULL,'tag',1,0);
+INSERT INTO "backend_outbox" VALUES('A',0,5,1,'1.6','MeterValues','{"transactionId": 2100000001}','key',1894010400.0);
+INSERT INTO "backend_cards" VALUES('CARD','A',1896602400.0);
 COMMIT;

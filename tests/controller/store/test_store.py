@@ -8,8 +8,10 @@ import pytest
 from controller.errors import StoreError
 from controller.feeds.kept import Kept
 from controller.store import Store, curtailments
+from controller.store.backend import BackendShelf
 from controller.store.database import FILE_NAME, migrations
 from controller.store.enrolled import with_enrolled
+from ocpp_adapter.relay.memory import Remembered
 from tests.support.bench import Bench
 from tests.support.site import make_config
 
@@ -117,5 +119,10 @@ def test_a_database_of_format_3_opens_whole(tmp_path):
     site = with_enrolled(bench.config)
     assert (site.chargers[-1].id, site.chargers[-1].max_current_a) == ("bay-9", 16)
     assert [(d.tag, d.name, d.blocked) for d in site.drivers] == [("04A1B2C3", "Flat 4", True)]
+    shelf = BackendShelf(bench.store)
+    assert shelf.first("A", is_refused=False).payload == '{"transactionId": 2100000001}'
+    assert shelf.transaction("A", "own_id", "2100000001").their_id == "77"
+    assert Remembered(shelf, "A").now.settings == {"heartbeat_s": "900"}
+    assert shelf.knows_card("CARD", 1894010400)
     assert Kept.restored(bench.store.setting("price_feed"), bench.config).rows[0][2] == 0.09
     bench.store.close()
