@@ -7,20 +7,21 @@ from controller.backtest.metering import metered
 from controller.backtest.replay import Decision, Outcome
 from controller.backtest.share import Stay, drawn_kwh, equal_shares
 from controller.config.model import Config
+from controller.policy import SalesTariff
 
 
-def flat_price_per_kwh(config: Config) -> float:
-    """The lowest price of a quote, which a drawn value never refuses."""
-    return config.pricing.min_value_per_kwh
+def _sales_tariff(config: Config) -> SalesTariff:
+    """The site's ordinary tariff, or else the lowest price, which no drawn value refuses."""
+    return SalesTariff.of(config.pricing) or SalesTariff(0, config.pricing.min_value_per_kwh)
 
 
 def run_balancer(day: Day, config: Config, capacity_kw: float, *, trace: bool = False) -> Outcome:
     by_car = equal_shares([stay_of(car, config) for car in day.cars], capacity_kw)
     received_kwh = [drawn_kwh(drawn) for drawn in by_car]
     outcome = metered(day, [part for drawn in by_car for part in drawn], received_kwh)
-    price_per_kwh = flat_price_per_kwh(config)
-    outcome.revenue = price_per_kwh * outcome.delivered_kwh
-    for car, drawn, kwh in zip(day.cars, by_car, received_kwh, strict=True) if trace else ():
+    price_per_kwh = _sales_tariff(config).at(day.energy_price)
+    outcome.revenue = float(price_per_kwh @ outcome.load_kw) * day.slot_hours
+    for car, drawn in zip(day.cars, by_car, strict=True) if trace else ():
         slot_kwh = metered(day, drawn, received_kwh).load_kw * day.slot_hours
         first, end = (
             (moment.timestamp() - day.start) / day.slot_s
@@ -28,7 +29,7 @@ def run_balancer(day: Day, config: Config, capacity_kw: float, *, trace: bool = 
         )
         schedule_kwh = slot_kwh[math.floor(first) : math.ceil(end)].tolist()
         outcome.decisions.append(
-            Decision(car.session.row, price_per_kwh * kwh, False, schedule_kwh)
+            Decision(car.session.row, float(price_per_kwh @ slot_kwh), False, schedule_kwh)
         )
     return outcome
 

@@ -32,9 +32,7 @@ def headline(found: Findings) -> str:
 def comparison(found: Findings, config: Config) -> list[str]:
     ours, balancer, free = found.ours, found.balancer, found.uncontrolled
     said = []
-    if ours.delivered_kwh < _AS_MUCH * balancer.delivered_kwh and (
-        "standby" not in config.model_fields_set
-    ):
+    if ours.delivered_kwh < _AS_MUCH * balancer.delivered_kwh and config.standby is None:
         said.append(
             "Without [standby], a car charges only on a quote that its driver accepts. "
             "Add that section to the site's file, and run this again."

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from controller.backtest.balancer import flat_price_per_kwh
 from controller.backtest.owner import answers, charts
 from controller.backtest.owner.figures import ENOUGH, Findings
 from controller.config.model import Config
@@ -13,7 +12,7 @@ def section(found: Findings, config: Config, charge_per_kw: float | None) -> dic
     return {
         "found": found,
         "enough": ENOUGH,
-        "flat_price": flat_price_per_kwh(config),
+        "pricing": config.pricing,
         "headline": answers.headline(found),
         "comparison": answers.comparison(found, config),
         "size": [answers.size(found), answers.room(found)],

@@ -8,7 +8,7 @@ from controller.backtest.instance import Car, Day, days_of
 from controller.backtest.log import LoggedSession
 from controller.config.model import Config
 
-SAMPLE_SESSIONS, FEWEST_SAMPLE_DAYS = 300, 8
+SAMPLE_SESSIONS, FEWEST_SAMPLE_DAYS = 200, 8
 
 
 def wanted_kwh(days: list[Day]) -> float:

@@ -99,8 +99,8 @@ def test_a_dearer_peak_favours_a_smaller_capacity(found, charge, answer):
 def test_a_sample_is_like_its_log_and_more_traffic_only_adds_cars(config):
     days = days_of([replace(s, value=1.0) for s in workdays(70, 20)], config)
     sample = traffic.sample_of(days)
-    assert len(sample) == 19
-    assert traffic.wanted_kwh(sample) / 19 == pytest.approx(traffic.wanted_kwh(days) / 70, rel=0.05)
+    assert len(sample) == 13
+    assert traffic.wanted_kwh(sample) / 13 == pytest.approx(traffic.wanted_kwh(days) / 70, rel=0.05)
     half, same, double = (
         [(car.session.arrival, car.energy_kwh) for day in scaled for car in day.cars]
         for scaled in (traffic.scaled(sample, days, f, config, 1) for f in (0.5, 1, 2))

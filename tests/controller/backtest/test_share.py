@@ -87,6 +87,8 @@ def test_the_balancers_figures(tmp_path):
         **{"filled": 1, "got_nothing": 1, "accepted": 0, "promises_broken": 0, "ratio": None},
     }
     assert [d.schedule_kwh for d in outcomes["share"].decisions] == [[1, 0], [0], [1, 1]]
+    at_cost = config.changed("pricing", mode="cost_plus", margin_per_kwh=0.05)
+    assert figures(at_cost, sessions, policies=("share",))[0]["share"]["revenue"] == 0.45
 
 
 @pytest.mark.parametrize(
