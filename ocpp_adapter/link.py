@@ -43,6 +43,21 @@ class _UnansweredError(Exception):
     """Ends a discovery, with the outcome of its last call."""
 
 
+class _Complaints:
+    """Apart from the link, whose parts would otherwise hold it in a cycle."""
+
+    def __init__(self, charger: str, monotonic: Callable[[], float]) -> None:
+        self._charger, self._monotonic = charger, monotonic
+        self._times: dict[str, list[float]] = {}
+
+    def warn(self, what: str, /, **details: object) -> None:
+        now = self._monotonic()
+        recent = [at for at in self._times.get(what, ()) if now - at < 3600]
+        if len(recent) < _COMPLAINTS_AN_HOUR:
+            self._times[what] = [*recent, now]
+            log.warning(what, charger=self._charger, **details)
+
+
 class Link:
     """`wake` asks for a `tick` at or soon after a monotonic time."""
 
@@ -62,11 +77,11 @@ class Link:
         self._charger = charger
         self._socket = socket
         self._dialect = dialect
+        self._complain = _Complaints(charger, socket.monotonic).warn
         self._context = replace(context, warn=self._complain)
         self._wake = wake
         self._boot_deadline = now + BOOT_WAIT_S
         self._credit, self._credited_at = float(BURST_FRAMES), now
-        self._complaints: dict[str, list[float]] = {}
         self._pinged_at: float | None = None
         self._closed = False
         self._caller = Caller(charger, dialect.version, socket, wake)
@@ -215,13 +230,6 @@ class Link:
             code = "MessageTypeNotSupported" if frame.other_id else "RpcFrameworkError"
         if call_id is not None:
             self._socket.write(frames.error_frame(call_id, code, frame.reason))
-
-    def _complain(self, what: str, /, **details: object) -> None:
-        now = self._socket.monotonic()
-        recent = [at for at in self._complaints.get(what, ()) if now - at < 3600]
-        if len(recent) < _COMPLAINTS_AN_HOUR:
-            self._complaints[what] = [*recent, now]
-            log.warning(what, charger=self._charger, **details)
 
     def _pace(self) -> None:
         """Slow a flood down, and drop nothing: a backlog holds transactions."""

@@ -7,6 +7,7 @@ waking a task for each message costs more than reading it.
 import re
 from collections import deque
 from collections.abc import Callable
+from logging import LoggerAdapter
 from typing import Any
 
 from websockets.asyncio.server import ServerConnection
@@ -139,9 +140,17 @@ class Socket(ServerConnection):
         if (error := self.protocol.handshake_exc) and self._head is None:
             self.note_failure(str(error.__cause__ or error).partition(":")[0][:100])
         super().connection_lost(exc)
-        # A connection is part of a cycle, so it would keep these until a full collection.
-        self.protocol.extensions = []
-        self._fragments = bytearray()
+        self.loop.call_soon(self._break_cycles)
+
+    def _break_cycles(self) -> None:
+        """Or only a full garbage collection would free it, and that stalls a large site."""
+        self.protocol.parser.close()
+        self.protocol.parser_exc = self.protocol.handshake_exc = None
+        vars(self.protocol).pop("select_subprotocol", None)
+        if isinstance(self.logger, LoggerAdapter):
+            self.logger.extra = None
+        if hasattr(self.transport, "_read_ready_cb"):
+            self.transport._read_ready_cb = None
 
     def _release(self) -> None:
         self._holds -= 1

@@ -1,8 +1,8 @@
 """The daemon as a process: real time, signals and systemd."""
 
 import asyncio
-import gc
 import signal
+import time
 from pathlib import Path
 
 import structlog
@@ -13,6 +13,7 @@ from controller.config.loading import load_config, naming_file
 from controller.config.model import Config
 from controller.config.placeholders import placeholder_warning
 from controller.daemon import systemd
+from controller.daemon.garbage import FullCollections
 from controller.daemon.gateway import Gateway, running_gateway
 from controller.errors import ChargequoteError, InputError
 from controller.mqtt.client import client_tls, race
@@ -30,11 +31,9 @@ def stop_on_signals() -> asyncio.Event:
 async def serve(config: Config, path: Path) -> None:
     stop, hangup = stop_on_signals(), _event_for(signal.SIGHUP)
     async with running_gateway(config, SystemClock()) as gateway:
-        _advise(gateway)
+        await _advise(gateway)
         systemd.notify("READY=1")
         log.info("ready", site=config.site.id, chargers=len(gateway.station.view.chargers))
-        # A full collection stalls the loop, and need not look at modules and classes again.
-        gc.freeze()
         await race(stop.wait(), _control_loop(gateway), _reload_on(hangup, gateway, path))
         systemd.notify("STOPPING=1")
     log.info("stopped")
@@ -43,8 +42,10 @@ async def serve(config: Config, path: Path) -> None:
 async def _control_loop(gateway: Gateway) -> None:
     watchdog_s = systemd.watchdog_interval_s()
     retention = Retention(gateway.store, gateway.core.time)
+    collections = FullCollections(time.monotonic())
     while True:
         gateway.tick()
+        collections.tick(time.monotonic(), is_busy=gateway.station.has_work)
         _report_damage(gateway)
         retention.step(gateway.station.view.config.site.retention_days)
         # From the control loop itself, so that a stuck loop is restarted.
@@ -85,15 +86,16 @@ async def _reload(gateway: Gateway, path: Path) -> str | None:
         return f"not reloaded, so the earlier configuration runs on: {error}"
     site = gateway.station.view
     log.info("reloaded", chargers=len(site.chargers), drivers=len(site.drivers))
-    _advise(gateway)
+    await _advise(gateway)
     return None
 
 
-def _advise(gateway: Gateway) -> None:
+async def _advise(gateway: Gateway) -> None:
     site, name = gateway.station.view, "placeholder_password"
-    for warning in warnings(site.config):
+    # On a large site these take longer than chargers should wait.
+    for warning in await asyncio.to_thread(warnings, site.config):
         log.warning(warning)
-    message = placeholder_warning(gateway.enrolment.roll.file)
+    message = await asyncio.to_thread(placeholder_warning, gateway.enrolment.roll.file)
     if message != site.alarms.get((name, None, None)):
         gateway.station.alarm(name, None)
         gateway.station.alarm(name, message)

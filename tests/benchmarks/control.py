@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import signal
 import time
 from contextlib import asynccontextmanager, suppress
 
@@ -12,14 +13,15 @@ from tests.benchmarks.harness.run import Run, percentile, until
 from tests.benchmarks.harness.stall_probe import stall_probe
 
 STARTS, STARTS_A_SECOND = 200, 10
-CHARGERS_FOR_A_LIMIT = 100
+LARGEST = 5000
+LIMIT_S = {100: 1, 1000: 0.5, LARGEST: 3}
 _EMPTY_S = 1
 _IDLE_S, _IDLE_SHARE = 0.5, 0.3
 _LIMIT_PATIENCE_S = 15
 
 
 async def measure(run: Run):
-    for count in run.sizes:
+    for count in run.sizes if run.chargers else (*run.sizes, LARGEST):
         await _measure_site(run, count)
 
 
@@ -29,7 +31,7 @@ async def _measure_site(run, count):
     folder, fleet = run.subfolder(f"site-{count}"), Fleet(count)
     async with (
         servers.broker(run) as mqtt_port,
-        servers.daemon(run, folder, count, mqtt_port, building) as server,
+        servers.daemon(run, folder, count, mqtt_port, building + site.everything_on()) as server,
         operator(mqtt_port) as mqtt,
         stall_probe(server) as longest_stall_s,
     ):
@@ -62,9 +64,10 @@ async def _measure_site(run, count):
             await fleet.drop()
             began = time.monotonic()
             await fleet.come_online(server.port, at_once=count, compress=True)
-            report("all reconnect, until under control", time.monotonic() - began, "s", 10)
+            took_s = time.monotonic() - began
+            report("all reconnect, until under control", took_s, "s", 12 if count > 1000 else 10)
 
-        target_s = 1 if count <= CHARGERS_FOR_A_LIMIT else None
+        target_s = LIMIT_S.get(count)
         async with phase("lower limit"):
             allowed_kw = min(site.CAPACITY_KW_A_CHARGER * count, fleet.limit_kw) / 2
             took_s = await _until_within(fleet, allowed_kw, mqtt.command("limit", kw=allowed_kw))
@@ -80,8 +83,27 @@ async def _measure_site(run, count):
             drawn_kw = fleet.limit_kw
             jump = mqtt.command("meter", power_kw=connection_kw + drawn_kw / 2)
             took_s = await _until_within(fleet, drawn_kw / 2, jump)
-            report("jump in building load, until they give way", took_s, "s", target_s)
-        report("resident memory at its peak", server.resident_mib(peak=True), "MiB", 150)
+            report(
+                "jump in building load, until they give way",
+                took_s,
+                "s",
+                1 if count <= 100 else None,
+            )
+        async with phase("reload"):
+            server.process.send_signal(signal.SIGHUP)
+            await until(lambda: "reloaded" in _log_end(folder), "the reload", every_s=0.2)
+        report(
+            "resident memory at its peak",
+            server.resident_mib(peak=True),
+            "MiB",
+            150 if count <= 1000 else None,
+        )
+
+
+def _log_end(folder):
+    with (folder / "log").open("rb") as log:
+        log.seek(max(log.seek(0, 2) - 2**22, 0))
+        return log.read().decode(errors="replace")
 
 
 async def _until_idle(server):

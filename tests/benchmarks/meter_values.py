@@ -6,7 +6,7 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
 from controller.store import stored_sessions
-from tests.benchmarks.harness import servers
+from tests.benchmarks.harness import servers, site
 from tests.benchmarks.harness.fleet import Fleet
 from tests.benchmarks.harness.mqtt import Operator, operator
 from tests.benchmarks.harness.run import Run, until
@@ -90,7 +90,9 @@ async def measure(run: Run):
 async def _ours(run, stack, count):
     mqtt_port = await stack.enter_async_context(servers.broker(run))
     folder = run.subfolder(f"{OURS}-{count}")
-    server = await stack.enter_async_context(servers.daemon(run, folder, count, mqtt_port))
+    server = await stack.enter_async_context(
+        servers.daemon(run, folder, count, mqtt_port, site.everything_on())
+    )
     listener = await stack.enter_async_context(
         operator(mqtt_port, "chargers/+/+/state", "utilization")
     )
@@ -118,9 +120,12 @@ def _report(run, pace, costs_us):
             if size == count:
                 run.report(f"{label}: CPU a message, {name}", cost_us, "us")
         ours_us = costs_us[count, OURS]
-        run.report(f"{label}: to the {BASELINE}", ours_us / costs_us[count, BASELINE], "x", 0.25)
+        to_package, to_node = (0.25, None) if pace == "flat out" else (None, 1.5)
+        run.report(
+            f"{label}: to the {BASELINE}", ours_us / costs_us[count, BASELINE], "x", to_package
+        )
         if (count, NODE) in costs_us:
-            run.report(f"{label}: to {NODE}", ours_us / costs_us[count, NODE], "x")
+            run.report(f"{label}: to {NODE}", ours_us / costs_us[count, NODE], "x", to_node)
     if len(run.sizes) > 1:
         few, many = run.sizes
         growth = costs_us[many, OURS] / costs_us[few, OURS]

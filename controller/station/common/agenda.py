@@ -58,9 +58,12 @@ class Agenda:
         """Have these connectors booked anew and then reviewed."""
         self.touched.update(dict.fromkeys(connectors))
 
+    def review_soon(self, connector: Connector) -> None:
+        self.to_review[connector] = None
+
     def take_touched(self) -> Connector:
         connector = take_first(self.touched)
-        self.to_review[connector] = None
+        self.review_soon(connector)
         return connector
 
     def wake(self, connector: Connector, at: Instant) -> None:

@@ -58,6 +58,8 @@ class Limiters:
                 self.of[connector] = limiter
         self.envelope = Envelope(self.capacity.open_ledger())
         self.held_back = dict.fromkeys(c for c in self.held_back if c in self.of)
+        self.unaccounted = set(self.of)
+        """Not yet in the new envelope, which until then admits nothing."""
         self.to_steer: Connectors = {}
         self.to_raise: Connectors = {}
         """Held back, and to be tried again because the envelope has more room."""
@@ -77,6 +79,7 @@ class Limiters:
         limiter.start_offer = limiter.start_offer.since(self.site.now)
         limiter.note_allowed(self.site.now)
         self.has_more_room |= self.envelope.update(limiter, self.site.now)
+        self.unaccounted.discard(limiter.connector)
         self.to_steer[limiter.connector] = None
 
     def order(self, charger: Charger, command: Command) -> None:

@@ -32,6 +32,8 @@ def steer_due(
 ) -> Iterator[Connector]:
     """Send what the changes call for. Yields each connector as it is sent a profile."""
     agenda = limiters.agenda
+    if limiters.unaccounted:
+        return
     if limiters.has_more_room:
         limiters.has_more_room = False
         limiters.to_raise |= limiters.held_back

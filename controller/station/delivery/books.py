@@ -1,7 +1,6 @@
 """The state of this room, and how it is booked in the ledgers."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -16,7 +15,7 @@ from controller.station.delivery.prices import Prices
 from controller.station.journal import Journal
 
 LEND_WITHIN_S = 30
-_EFFORT_A_CHANGE = 15
+_EFFORT_A_CHANGE, _EFFORT_A_BOOKING = 15, 1
 
 
 @dataclass
@@ -26,16 +25,6 @@ class Round:
     is_due: bool = False
     """Something has changed that may call for a new one."""
     queue: list[Connector] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Share:
-    """A schedule that has been decided on, in place of the one that it was decided from."""
-
-    allocation: Allocation
-    replaces: Schedule
-    schedule: Schedule
-    loan: Loan | None
 
 
 @dataclass
@@ -66,7 +55,10 @@ class Books:
         """When idle capacity is next shared out."""
         self.favours_at: Instant = 0
         self.shared_at: Instant = -math.inf
-        self.shares: deque[Share] = deque()
+        self.sharing: Iterator[None] | None = None
+        """The rest of a share-out that takes several steps."""
+        self.unbooked: list[Connector] = []
+        """Since the ledgers were emptied. Until there is none, they show room that is not there."""
 
     def running(self) -> Iterator[Allocation]:
         """In the order of the configuration."""
@@ -98,6 +90,20 @@ class Books:
             self.favours_at = 0
         self.journal.note_change(connector)
 
+    def book_next(self) -> None:
+        connector = self.unbooked.pop()
+        self.agenda.spend(_EFFORT_A_BOOKING)
+        self.rebook(connector)
+        self.agenda.review_soon(connector)
+        if not self.unbooked:
+            self.cuts.is_due = self.recalls.is_due = True
+            self.journal.note_supply_change()
+
+    def complete(self) -> None:
+        """For whoever cannot wait for the ledgers."""
+        while self.unbooked:
+            self.book_next()
+
     def set_schedule(
         self,
         allocation: Allocation,
@@ -121,6 +127,7 @@ class Books:
 
     def room_for(self, *, is_asked_for: bool) -> Ledger:
         """What is for sale. A driver who has really asked also gets what yields to them."""
+        self.complete()
         ledger, now = self.capacity.for_sale, self.site.now
         if is_asked_for and self.site.config.standby:
             if yielding := [each for each in self.placed.values() if each.hold_yields]:
@@ -160,11 +167,25 @@ class Books:
         self.cuts.is_due = self.recalls.is_due = True
         self.favours_at = 0
         self.openings += change.is_new_slot
+        if change.is_new_slot and self.sharing:
+            self.sharing, self.lend_at = None, self.site.now
         if change.has_grown:
             for connector in () if change.is_new_slot else self.short:
                 self.placed[connector].may_move_others_again()
             self.openings += 1
             self._note_room()
+
+
+@dataclass
+class FirstBookings:
+    books: Books
+
+    @property
+    def is_pending(self) -> bool:
+        return bool(self.books.unbooked)
+
+    def step(self) -> None:
+        self.books.book_next()
 
 
 def firm_claim(limiter: Limiter, booked: Schedule, now: Instant) -> Schedule:

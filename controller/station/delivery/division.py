@@ -3,11 +3,12 @@
 import heapq
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 _WORTH_A_WRITE_KWH = 0.1
 # Past this many cars the current rises in larger strides, which keeps a share-out short.
-_CARS_AN_AMP = 100
+_CARS_AN_AMP, _LONGEST_STRIDE_A = 100, 3
 
 
 @dataclass(eq=False, kw_only=True)
@@ -37,26 +38,30 @@ class Taker:
 
 
 class Division:
-    """Sets each taker's `amps`. Those that come first start first, if not all can."""
-
-    def __init__(self, left_w: list[int], takers: list[Taker], hours: float) -> None:
+    def __init__(self, left_w: list[int], hours: float) -> None:
         self._left_w, self._hours = left_w, hours
+
+    def settle(self, takers: list[Taker]) -> Iterator[None]:
+        """Set each one's `amps`, yielding after each move. If not all can start, the first do."""
         for taker in takers:
             taker.amps = taker.booked_a
         takers = [taker for taker in takers if taker.may_start or taker.has_a]
         for taker in takers:
             self._raise(taker, min(taker.levels_a[0], taker.top_a))
+            yield
         running = [taker for taker in takers if taker.amps]
-        self._level(running)
-        self._spare_writes(running)
+        yield from self._level(running)
+        yield from self._spare_writes(running)
         for taker in sorted(takers, key=lambda each: (not each.is_rewritten, each.extra_kw)):
             self._hand_on(taker, taker.top_a)
+            yield
         for taker in takers:
             self._hand_on(taker, taker.spare_a)
+            yield
 
-    def _level(self, takers: list[Taker]) -> None:
+    def _level(self, takers: list[Taker]) -> Iterator[None]:
         """Raise whoever has least, until nobody can have more."""
-        stride_a = 1 + len(takers) // _CARS_AN_AMP
+        stride_a = min(1 + len(takers) // _CARS_AN_AMP, _LONGEST_STRIDE_A)
         heap = [(taker.extra_kw, number, taker) for number, taker in enumerate(takers)]
         heapq.heapify(heap)
         while heap:
@@ -64,8 +69,9 @@ class Division:
             above = taker.levels_a[bisect_right(taker.levels_a, taker.amps) :][:1]
             if above and self._raise(taker, min(max(above[0], taker.amps + stride_a), taker.top_a)):
                 heapq.heappush(heap, (taker.extra_kw, number, taker))
+            yield
 
-    def _spare_writes(self, takers: list[Taker]) -> None:
+    def _spare_writes(self, takers: list[Taker]) -> Iterator[None]:
         """Leave a car as it is where it would gain little, or need not lose."""
         settled = [taker for taker in takers if taker.has_a and not taker.is_rewritten]
         for taker in settled:
@@ -75,6 +81,7 @@ class Division:
             if taker.amps < taker.has_a <= min(taker.spare_a, self._most_a(taker)):
                 self._set(taker, taker.has_a)
             taker.is_rewritten = taker.amps != taker.has_a
+            yield
 
     def _hand_on(self, taker: Taker, most_a: float) -> None:
         if most_a > taker.amps:

@@ -19,21 +19,24 @@ class Recalls:
 
     def step(self) -> None:
         books, recalls, in_use = self.books, self.books.recalls, self.books.capacity.in_use
-        if recalls.is_due:
-            recalls.is_due = False
-            if in_use.overbooked and books.borrowers and books.site.config.standby:
-                share_out.share_out(books)
-            elif in_use.overbooked:
-                recalls.queue = lending.in_turn(
-                    books, map(books.placed.__getitem__, books.borrowers)
-                )
+        has_standby = books.site.config.standby is not None
+        if recalls.queue:
+            books.agenda.spend(EFFORT_A_GLANCE)
+            borrower = books.placed.get(recalls.queue.pop())
+            if borrower and has_standby:
+                share_out.call_in(books, borrower)
+            elif borrower and lending.is_overdrawn(books, borrower):
+                lending.lend(books, borrower)
+            if not in_use.overbooked:
+                recalls.queue = []
             return
-        books.agenda.spend(EFFORT_A_GLANCE)
-        borrower = books.placed.get(recalls.queue.pop())
-        if borrower and lending.is_overdrawn(books, borrower):
-            lending.lend(books, borrower)
-        if not in_use.overbooked:
-            recalls.queue = []
+        recalls.is_due = False
+        if not (in_use.overbooked and books.borrowers):
+            return
+        if has_standby and len(books.placed) < share_out.CARS_A_STEP:
+            share_out.begin(books)
+        else:
+            recalls.queue = lending.in_turn(books, map(books.placed.__getitem__, books.borrowers))
 
 
 @dataclass
@@ -42,12 +45,13 @@ class Loans:
 
     @property
     def is_pending(self) -> bool:
-        return bool(self.books.to_lend) or self.books.lend_at <= self.books.site.now
+        books = self.books
+        return bool(books.to_lend or books.sharing) or books.lend_at <= books.site.now
 
     def step(self) -> None:
         books = self.books
         if books.site.config.standby:
-            share_out.share_out_soon(books)
+            share_out.step(books)
             return
         if books.to_lend:
             books.agenda.spend(EFFORT_A_GLANCE / 5)
@@ -56,17 +60,3 @@ class Loans:
             return
         books.lend_at = lending.next_round(books)
         books.to_lend = dict.fromkeys(lending.in_turn(books, books.running()))
-
-
-@dataclass
-class Shares:
-    """Putting a share-out into force, car by car."""
-
-    books: Books
-
-    @property
-    def is_pending(self) -> bool:
-        return bool(self.books.shares)
-
-    def step(self) -> None:
-        share_out.put_into_force(self.books, self.books.shares.popleft())

@@ -44,6 +44,7 @@ def replan(books: Books, allocation: Allocation, ledger: Ledger, *, forced: bool
     """Plan the rest anew if the schedule falls short, or if `forced` because it cannot stay."""
     if not (can_replan(books, allocation) and (forced or allocation.is_short())):
         return
+    books.complete()
     car, departure = allocation.session.car, allocation.owed.departure
     allocation.replanned_at = books.site.now
     planner = Planner(books, allocation, ledger)

@@ -20,7 +20,7 @@ from controller.station.delivery import (
     standby,
 )
 from controller.station.delivery.allocation import Allocation, Wish
-from controller.station.delivery.books import Books
+from controller.station.delivery.books import Books, FirstBookings
 from controller.station.delivery.favours import Favours
 from controller.station.delivery.planner import Headroom, Planner, Stretch, stretch
 from controller.station.delivery.prices import Prices
@@ -42,7 +42,7 @@ class Delivery:
         books = self._books = Books(site, agenda, journal, capacity, control, Prices(site, policy))
         self.cuts, self.recalls = cuts.Cuts(books, withdraw_hold), idle_rounds.Recalls(books)
         self.repairs, self.loans = repairs.Repairs(books), idle_rounds.Loans(books)
-        self.shares, self.favours = idle_rounds.Shares(books), Favours(books)
+        self.first_bookings, self.favours = FirstBookings(books), Favours(books)
 
     @property
     def prices(self) -> Prices:
@@ -54,7 +54,7 @@ class Delivery:
         books = self._books
         is_cutting = books.cuts.queue or (books.cuts.is_due and books.capacity.plan.overbooked)
         is_repairing = books.repairs.queue or (books.repairs.is_due and books.short)
-        return bool(is_cutting or books.was_cut or is_repairing)
+        return bool(books.unbooked or is_cutting or books.was_cut or is_repairing)
 
     @property
     def openings(self) -> int:
@@ -206,7 +206,7 @@ class Delivery:
 
     def make_loans_firm(self) -> None:
         """With the disk down, calling a loan in would lengthen a schedule past what is stored."""
-        self._books.shares.clear()
+        self._books.sharing = None
         for connector in self._books.borrowers:
             self._books.placed[connector].loan = None
             self._books.agenda.touch(connector)
@@ -216,3 +216,4 @@ class Delivery:
 
     def reopen(self) -> None:
         self._books.reopen()
+        self._books.unbooked = self._books.site.connectors[::-1]

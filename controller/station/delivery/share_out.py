@@ -5,6 +5,7 @@ and it is called in as soon as a promise, a limit or the building needs the room
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -12,8 +13,8 @@ from controller.slots import Instant
 from controller.station.capacity import Ledger
 from controller.station.common import EFFORT_A_GLANCE, IDLE, Schedule
 from controller.station.delivery import lending, ranking, standby
-from controller.station.delivery.allocation import Allocation, Loan
-from controller.station.delivery.books import Books, Share, firm_claim
+from controller.station.delivery.allocation import Allocation, Loan, Wish
+from controller.station.delivery.books import Books, firm_claim
 from controller.station.delivery.division import Division, Taker
 from controller.station.delivery.planner import planned_levels_a, usable_levels_a
 
@@ -21,11 +22,15 @@ from controller.station.delivery.planner import planned_levels_a, usable_levels_
 _SPARE_A = 4
 _SHORTEST_PART_S = 300
 _CARS_A_SECOND = 200
+CARS_A_STEP = 50
+_MOVES_A_GLANCE = 8
 
 
 @dataclass
 class _Sharer:
     allocation: Allocation
+    had: Schedule
+    wish: Wish
     booked: Schedule
     claim: Schedule
     wants_more: bool
@@ -34,51 +39,106 @@ class _Sharer:
     """From the start of each part of the term."""
 
 
-def share_out_soon(books: Books) -> None:
-    """At once, but on a large site not for each of many arrivals."""
+@dataclass(frozen=True)
+class _Share:
+    sharer: _Sharer
+    schedule: Schedule
+    loan: Loan | None
+
+
+def step(books: Books) -> None:
+    """Go on with a share-out, or begin one. A large site has none for each of many arrivals."""
+    if books.sharing:
+        _go_on(books)
+        return
     books.to_lend.clear()
     due_at = books.shared_at + len(books.placed) // _CARS_A_SECOND
     if books.shared_at <= books.site.now < due_at:
         books.lend_at = due_at
     else:
-        share_out(books)
+        begin(books)
 
 
-def share_out(books: Books) -> None:
+def begin(books: Books) -> None:
+    """With fewer than `CARS_A_STEP` cars, it is over when this returns."""
+    books.sharing = _share_out(books)
+    _go_on(books)
+
+
+def call_in(books: Books, allocation: Allocation) -> None:
+    """Lower one share to what fits, for a site too large to share everything out anew first."""
+    now, limiter, in_use = books.site.now, allocation.limiter, books.capacity.in_use
+    if not (allocation.borrows and limiter.is_steerable) or allocation.connector in books.favours:
+        return
+    running = allocation.schedule.since(now)
+    if not in_use.fits(limiter, running):
+        booked = allocation.without_loan().since(now)
+        kept = running.lower(in_use.ceiling(limiter)).since(now).upper(booked)
+        loan = Loan(booked, allocation.lent_until) if kept != booked else None
+        books.set_schedule(allocation, kept, loan=loan)
+
+
+def _go_on(books: Books) -> None:
+    assert books.sharing is not None
+    if next(books.sharing, True):
+        books.sharing = None
+
+
+def _share_out(books: Books) -> Iterator[None]:
     """Decide every car's share for the rest of the term. Reductions go into force first."""
     now, until = books.site.now, lending.term_end(books.site)
-    books.agenda.spend(len(books.placed) * EFFORT_A_GLANCE)
-    for allocation in books.running():
-        lending.let_lapse(books, allocation)
     parts = _parts(books, until)
     dearest = max(standby.energy_price(books, start) for start, _ in parts)
-    found = (_sharer(books, each, until, dearest) for each in books.running())
-    sharers = [sharer for sharer in found if sharer]
+    sharers, rest = [], books.capacity.in_use.trial()
+    for count, allocation in enumerate(list(books.running()), start=1):
+        yield from _rest_after(books, count)
+        if books.placed.get(allocation.connector) is allocation:
+            lending.let_lapse(books, allocation)
+            if each := _sharer(books, allocation, until, dearest):
+                sharers.append(each)
+                rest.book(allocation.limiter, each.claim, allocation.limiter.footprint)
     if books.shared_at < until - lending.TERM_S - lending.RENEWAL_LEAD_S:
         ranking.start_probes([each.allocation for each in sharers if each.wants_more])
-    rest = books.capacity.in_use.trial()
-    for each in sharers:
-        rest.book(each.allocation.limiter, each.claim, each.allocation.limiter.footprint)
     # The last moments of a term come last, so that no car starts just for them.
     is_renewal = len(parts) > 1 and parts[0][1] - now <= lending.RENEWAL_LEAD_S
     for part in parts[is_renewal:]:
-        _divide(books, rest, sharers, part, until)
+        yield from _divide(books, rest, sharers, part, until)
     if is_renewal:
-        _divide(books, rest, sharers, parts[0], until, is_last_moment=True)
-    shares = [share for each in sharers if (share := _share(books, each, parts, until))]
-    books.shares.clear()
-    books.shares.extend(sorted(shares, key=lambda s: s.schedule.at(now) - s.replaces.at(now)))
+        yield from _divide(books, rest, sharers, parts[0], until, is_last_moment=True)
+    shares = []
+    for count, each in enumerate(sharers, start=1):
+        yield from _rest_after(books, count)
+        if _is_unchanged(books, each) and (share := _share(books, each, parts, until)):
+            shares.append(share)
+    shares.sort(key=lambda share: share.schedule.at(now) - share.sharer.had.at(now))
+    probes_end = (each.allocation.probed_at + ranking.PROBE_S for each in sharers)
     books.shared_at = now
-    probes_end = (e.allocation.probed_at + ranking.PROBE_S for e in sharers)
     books.lend_at = min([lending.next_round(books), *(at for at in probes_end if at > now)])
+    for share in shares:
+        if len(sharers) >= CARS_A_STEP:
+            yield
+        _put_into_force(books, share)
+    # Something may have been sold between the steps.
+    books.recalls.is_due |= len(sharers) >= CARS_A_STEP
 
 
-def put_into_force(books: Books, share: Share) -> None:
-    allocation, now, lend_at = share.allocation, books.site.now, books.lend_at
+def _rest_after(books: Books, count: int) -> Iterator[None]:
     books.agenda.spend(EFFORT_A_GLANCE)
+    if count % CARS_A_STEP == 0:
+        yield
+
+
+def _is_unchanged(books: Books, each: _Sharer) -> bool:
+    """Whatever has changed it between two steps has also asked for the next share-out."""
+    allocation = each.allocation
     is_there = books.placed.get(allocation.connector) is allocation
-    if not is_there or allocation.schedule is not share.replaces:
-        books.to_lend[allocation.connector] = None
+    return is_there and allocation.schedule is each.had and allocation.wish is each.wish
+
+
+def _put_into_force(books: Books, share: _Share) -> None:
+    allocation, now, lend_at = share.sharer.allocation, books.site.now, books.lend_at
+    books.agenda.spend(EFFORT_A_GLANCE)
+    if not _is_unchanged(books, share.sharer):
         return
     if share.schedule.peak(now) and not allocation.schedule.at(now):
         allocation.turn_began_at = now
@@ -117,7 +177,8 @@ def _sharer(books: Books, allocation: Allocation, until: Instant, dearest: float
         wants_more = lending.may_borrow(allocation) and (sooner is not booked)
     if not (wants_more or allocation.borrows or allocation.booked.peak(now) > booked.peak(now)):
         return None
-    return _Sharer(allocation, booked, firm_claim(limiter, booked, now), wants_more, at_any_price)
+    claim = firm_claim(limiter, booked, now)
+    return _Sharer(allocation, allocation.schedule, wish, booked, claim, wants_more, at_any_price)
 
 
 def _divide(
@@ -128,12 +189,13 @@ def _divide(
     until: Instant,
     *,
     is_last_moment: bool = False,
-) -> None:
+) -> Iterator[None]:
     (start, end), supply = part, rest.supply
     slots = slice(supply.position(start), supply.position(end - 1) + 1)
     left_w = (supply.watts[:, slots] - rest.total_w[:, slots]).min(axis=1).tolist()
     is_dear, ranked = standby.is_dear(books, start), []
-    for each in sharers:
+    for count, each in enumerate(sharers, start=1):
+        yield from _rest_after(books, count)
         allocation = each.allocation
         is_paused = is_dear and allocation.is_past_promise
         taker = _taker(books, each, part, until, each.wants_more and not is_paused)
@@ -146,7 +208,10 @@ def _divide(
         rank = ranking.rank(allocation, is_running=is_running, lowest_kw=lowest_kw)
         ranked.append(((is_last_moment and not is_running, rank), taker, each))
     ranked.sort(key=lambda entry: entry[0])
-    Division(left_w, [taker for _, taker, _ in ranked], (end - start) / 3600)
+    takers = [taker for _, taker, _ in ranked]
+    for count, _ in enumerate(Division(left_w, (end - start) / 3600).settle(takers), start=1):
+        if len(takers) >= CARS_A_STEP and count % _MOVES_A_GLANCE == 0:
+            yield from _rest_after(books, count // _MOVES_A_GLANCE)
     for _, taker, each in ranked:
         each.amps[start] = taker.amps
 
@@ -182,7 +247,7 @@ def _taker(
 
 def _share(
     books: Books, each: _Sharer, parts: list[tuple[Instant, Instant]], until: Instant
-) -> Share | None:
+) -> _Share | None:
     """None if its profile can stay as it is."""
     allocation, booked, now = each.allocation, each.booked, books.site.now
     old, loan = allocation.schedule, allocation.loan
@@ -198,7 +263,7 @@ def _share(
     ends_alike = abs(next(ends) - next(ends)) <= lending.RENEWAL_LEAD_S
     if is_same and ends_alike and not must_renew:
         return None
-    return Share(allocation, old, schedule, Loan(booked.since(now), until) if is_loan else None)
+    return _Share(each, schedule, Loan(booked.since(now), until) if is_loan else None)
 
 
 def _schedule(

@@ -67,4 +67,3 @@ def _book_afresh(rooms: Rooms) -> None:
     rooms.agenda.clear()
     rooms.control.reopen()
     rooms.delivery.reopen()
-    rooms.agenda.touch(*rooms.site.connectors)

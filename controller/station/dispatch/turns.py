@@ -17,9 +17,9 @@ class Turns:
     def __post_init__(self) -> None:
         delivery = self.rooms.delivery
         self._by_urgency: tuple[Work, ...] = (
+            delivery.first_bookings,  # After a reload, nothing is known without them.
             delivery.cuts,  # The plan must fit.
             delivery.favours,  # The operator's loans come before the others.
-            delivery.shares,  # What has been decided comes before a new decision.
             delivery.recalls,  # What is lent must fit too.
             delivery.repairs,  # Promises are made whole before anything is sold.
             _Reviews(self.rooms),

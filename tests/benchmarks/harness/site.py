@@ -2,6 +2,7 @@
 
 import time
 
+from controller.demo.broker import free_ports
 from tests.benchmarks.harness.wire import PASSWORD
 
 ID = "bench"
@@ -17,6 +18,13 @@ def charger_ids(count):
 
 def tag_at(charger_id):
     return f"TAG{int(charger_id[-4:]) % _DRIVERS}"
+
+
+def everything_on():
+    """Standby, and the pages with their log of each charger's frames."""
+    return (
+        f'\n[standby]\n[web]\nport = {free_ports(1)[0]}\noperator_password = "a-long-enough-secret"'
+    )
 
 
 def write(folder, count, ocpp_port=9000, mqtt_port=None, *, heartbeat_s=60, extra=""):

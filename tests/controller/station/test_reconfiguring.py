@@ -4,7 +4,7 @@ from controller.config.reloading import require_no_restart
 from controller.errors import InputError
 from controller.policy import site_policy
 from controller.tariffs import PriceRow
-from tests.support.site import HOUR, T0, make_config
+from tests.support.site import HOUR, T0, at, make_config
 
 
 def take_up(bench, **sections):
@@ -69,3 +69,21 @@ def test_a_silent_meter_that_is_not_configured_is_forgotten(bench):
     assert (bench.alarms(), bench.book("A", 7, 1)["state"]) == ({("meter_silent", None)}, "refused")
     take_up(bench)
     assert (bench.alarms(), bench.ask("A", 7, 1.1)["ok"]) == (set(), True)
+
+
+def test_a_large_site_books_itself_anew_in_turns_and_meanwhile_sends_and_sells_nothing(make_bench):
+    bench = make_bench(chargers=[f"bay-{number}" for number in range(400)])
+    bench.book("bay-399", 7.3, 1)
+    need = {"energy_kwh": 7, "departure": at(1)}
+    refusal, writes = bench.command("preview", **need), len(bench.sent)
+    config = bench.config.model_copy(
+        update={
+            "chargers": [c.model_copy(update={"efficiency": 0.999}) for c in bench.config.chargers]
+        }
+    )
+    bench.station.reconfigure(bench.now(), config, site_policy(config))
+    bench.commit()
+    assert bench.station.is_replanning
+    assert len(bench.sent) == writes
+    assert bench.command("preview", **need)["reason"] == refusal["reason"] == "site_full"
+    assert len(bench.sent) > writes + 400

@@ -322,3 +322,19 @@ def test_a_drivers_own_no_is_final(site):
     bench.answer("A", accept=False)
     garage.run(20)
     assert (bench.session("A")["state"], len(bench.heard("quoted"))) == ("declined", 1)
+
+
+def test_a_large_site_shares_in_steps_and_gives_way_before_it_shares_anew(site):
+    names = [f"bay-{number}" for number in range(120)]
+    bench, garage = site(
+        chargers=names, site={"capacity_kw": 120 * 2.3}, defaults={"energy_kwh": 1}
+    )
+    garage.park(*names)
+    garage.run(1)
+    assert sum(bench.amps(*names)) == 10 * 120
+    bench.station.set_limit(bench.now(), 120 * 1.61, None)
+    assert bench.station.has_work
+    bench.commit()
+    bench.flush()
+    assert sum(bench.amps(*names)) == 7 * 120
+    assert set(bench.amps(*names)) <= {6, 7, 8}
