@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -32,6 +33,19 @@ from tests.support.site import HOUR, T0, make_config
 
 names = st.sampled_from("ABCD")
 needs = st.tuples(st.sampled_from([0.5, 3, 6.5, 13]), st.sampled_from([1, 2, 4]))
+
+
+def search(examples):
+    return settings(
+        max_examples=examples,
+        stateful_step_count=40,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=[Phase.generate],
+        report_multiple_bugs=False,
+        suppress_health_check=list(HealthCheck),
+    )
 
 
 class Post:

@@ -1,27 +1,13 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from controller.station.capacity import constraints, room
 from controller.station.control import writer
 from controller.station.delivery import books
-from tests.support.promises import Site, WiredSite
+from tests.support.promises import Site, WiredSite, search
 from tests.support.standby_promises import StandbySite, WiredStandbySite
-
-
-def search(examples):
-    return settings(
-        max_examples=examples,
-        stateful_step_count=40,
-        derandomize=True,
-        database=None,
-        deadline=None,
-        phases=[Phase.generate],
-        report_multiple_bugs=False,
-        suppress_health_check=list(HealthCheck),
-    )
 
 
 @pytest.mark.parametrize("site", [Site, WiredSite, StandbySite, WiredStandbySite])
