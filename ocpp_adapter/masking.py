@@ -19,7 +19,7 @@ _LOGIN_IN_URL = re.compile(r"(?<=://)[^/@\s]+(?=@)")
 _WORD = re.compile(r"[0-9A-Za-z]{4,}")
 _HEAD = re.compile(r'\s*\[\s*(2\s*,\s*"[^"]{1,64}"\s*,\s*"\w{1,64}"|[34]\s*,\s*"[^"]{1,64}")')
 _KEY_OR_TEXT = re.compile(r'("[a-z][A-Za-z]{1,39}"\s*:)|[^\s"\[\]{},:]+')
-_SHORTEST_SOUGHT, _MOST_SOUGHT = 4, 200
+_SHORTEST_SOUGHT, _LONGEST_SOUGHT, _MOST_SOUGHT = 4, 64, 200
 
 
 def masked_tag(tag: str) -> str:
@@ -87,7 +87,7 @@ class _Masker:
         if value is None or isinstance(value, bool):
             return value
         if name in _TAG_FIELDS:
-            self.found.add(str(value))
+            self.found.add(str(value)[:_LONGEST_SOUGHT])
             return masked_tag(str(value))
         if name in _PRIVATE_FIELDS or is_secret(name):
             return HIDDEN

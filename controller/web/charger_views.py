@@ -1,5 +1,6 @@
 """What the operator sees of each charger."""
 
+import asyncio
 from dataclasses import asdict
 
 from pydantic import SecretStr
@@ -41,12 +42,12 @@ def details(desk: Desk, name: str) -> Json:
     return _summary(desk, name) | found | {"alarms": alarms, "entry": shown}
 
 
-def frames(desk: Desk, name: str) -> list[Json]:
+async def frames(desk: Desk, name: str) -> list[Json]:
     site, config = desk.host.station.view, find_charger(desk.host, name).config
     traced = list(desk.logbook.traces[name].frames)
     secrets = [value.get_secret_value() for _, value in config if isinstance(value, SecretStr)]
     tags = {*site.drivers, *(tap.tag.upper() for tap in desk.cards.listed())}
-    texts = masking.mask([data for _, _, data in traced], tags, secrets)
+    texts = await asyncio.to_thread(masking.mask, [data for _, _, data in traced], tags, secrets)
     return [
         {"time": site.iso(time), "direction": "in" if is_inbound else "out", "frame": text}
         for (time, is_inbound, _), text in zip(traced, texts, strict=True)

@@ -101,8 +101,7 @@ class ChargerPages:
         return web.json_response({"ok": True})
 
     async def _frames(self, request: web.Request) -> web.Response:
-        async with self._turns.turn():
-            return web.json_response(charger_views.frames(self._desk, request.match_info["id"]))
+        return web.json_response(await charger_views.frames(self._desk, request.match_info["id"]))
 
     async def _reset(self, request: web.Request) -> web.Response:
         body = await guards.read_body(request, Reset)

@@ -59,13 +59,14 @@ class Steps:
             step.text = "Plug a car in. It must not be full."
             # Some chargers tell of a car only once a session has started.
             await bench.until(lambda: connector.status is not Status.AVAILABLE, 20)
-        if not has_started():
+        # A back end would refuse a tag of ours, and keep that in its books.
+        if not (has_started() or bench.site.config.backend):
             # Hexadecimal, as some chargers demand.
             self.own_tag = f"CEB{secrets.token_hex(7)[:13].upper()}"
             await bench.host.execute(
                 bench.host.station.remote_start(bench.now, connector, self.own_tag)
             )
-            step.text = "Plug a car in. If nothing happens, tap a card that this site knows."
+        step.text = "Plug a car in. If nothing happens, tap a card that this site knows."
         if not await bench.until(has_started, CAR_WAIT_S):
             raise StoppedError(
                 "no session started. Plug a car in, and tap a card that this site knows"

@@ -52,11 +52,12 @@ function renderFacts() {
   $("entry-tools").hidden = charger.source !== "enrolled";
   setText($("block"), charger.blocked ? "Unblock" : "Block");
 
+  if (charger.online) sessionStorage.removeItem(`password of ${id}`);
   $("connect").hidden = !charger.known || charger.blocked || Boolean(charger.last_seen && !isRefused(charger));
   fillFacts($("connect-facts"), [
     ["OCPP address", ocppAddress(setup, id, keys.security_profile)],
     ["User name", keys.password && id],
-    ["Password", keys.password && "The one in its entry here"],
+    ["Password", keys.password && (sessionStorage.getItem(`password of ${id}`) || "The one in its entry. It cannot be shown again.")],
   ]);
 }
 
@@ -129,7 +130,11 @@ async function reset(hard) {
 onPress($("reset"), () => reset(false));
 onPress($("hard-reset"), () => reset(true));
 
-onPress($("edit"), async () => (await editCharger(setup, charger)) && tell("Saved.", "good"));
+onPress($("edit"), async () => {
+  if (!(await editCharger(setup, charger))) return;
+  sessionStorage.removeItem(`password of ${id}`);
+  tell("Saved.", "good");
+});
 onPress($("block"), async () => {
   const blocked = !charger.blocked;
   const detail = "It is disconnected, and turned away until you unblock it.";

@@ -26,7 +26,7 @@ function fields(setup, isNew) {
     {
       key: "password",
       label: isNew ? "Password" : "New password",
-      hint: isNew ? `Enter this in the charger, or type the one it has. It is not shown again.${optional}` : "Leave it empty to keep the present one.",
+      hint: isNew ? `Enter this in the charger, or type the one it has.${optional}` : "Leave it empty to keep the present one.",
     },
     setup.has_backend && { key: "backend_id", label: "Id at the back end", maxlength: 64, hint: "Leave it empty if it is the same." },
     setup.has_backend && { key: "backend_password", label: "Password at the back end", hint: isNew ? "Leave it empty if it needs none." : "Leave it empty to keep the present one." },
@@ -71,6 +71,7 @@ function entryOf({ kind, password, backend_id, backend_password, ...texts }) {
 
 /** Goes on to the new charger's page. */
 export async function addCharger(setup, id = "") {
+  let password;
   const isAdded = await form({
     title: "Add a charger",
     fields: fields(setup, true),
@@ -78,11 +79,14 @@ export async function addCharger(setup, id = "") {
     verb: "Add",
     onInput: adapt,
     send(texts, outcome) {
-      id = texts.id;
+      ({ id, password } = texts);
       return command("api/chargers", { id, ...entryOf(texts) }, "", outcome);
     },
   });
-  if (isAdded) location.search = new URLSearchParams({ id });
+  if (!isAdded) return;
+  // The site never tells it again, and it has yet to be typed into the charger.
+  sessionStorage.setItem(`password of ${id}`, password);
+  location.search = new URLSearchParams({ id });
 }
 
 export function editCharger(setup, { id, entry }) {

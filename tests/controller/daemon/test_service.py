@@ -16,9 +16,11 @@ import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
+from controller.config.loading import load_config
 from controller.daemon import systemd
 from controller.demo.broker import free_ports
 from controller.store import stored_sessions
+from controller.web.client import ask
 from tests.support.brokers import PATIENCE_S, Mosquitto, find_tool, watching
 from tests.support.history import damage_old_sessions, write_history
 from tests.support.process import chargequote, daemon, drain, reload, write_site
@@ -185,3 +187,18 @@ def test_the_unit_is_sandboxed():
     command = [find_tool("systemd-analyze"), "security", "--offline=true", "--threshold=20", UNIT]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_a_placeholder_password_is_an_alarm_until_it_is_replaced(tmp_path):
+    port, web_port = free_ports(2)
+    web = f'web = {{ port = {web_port}, operator_password = "k3vq8zr1mw" }}'
+    path = write_site(tmp_path, port, extra=web)
+    path.write_text(path.read_text().replace('"secret"', '"..."'))
+    config = load_config(path).web
+    with daemon(path) as (process, notices):
+        (alarm,) = ask(config, "/api/state")["alarms"]
+        assert alarm["alarm"] == "placeholder_password"
+        assert alarm["message"].startswith("chargers[1].password, chargers[2].password:")
+        path.write_text(path.read_text().replace('"..."', '"p7wd2hx9ct"'))
+        reload(process, notices)
+        assert ask(config, "/api/state")["alarms"] == []

@@ -155,6 +155,10 @@ async def test_the_commands_do_what_the_page_does(make_site, tmp_path):
     assert "ChargingScheduleMaxPeriods  48" in await run("charger get N ChargingScheduleMaxPeriods")
     assert "the fuse rests" in await run("charger set N MeterValueSampleInterval 0")
     assert '"idTag":"***C3"' in await run("charger frames N")
+    assert "has no test's report" in await run("charger test N --last")
+    await run("charger charge-now N")
+    assert site.gateway.station.connector("N", 1).favour == "hurry"
+    assert "no alerts.urls" in await run("alerts test")
     assert "once its session has ended" in await run("charger disable N")
     assert [await run(f"charger {verb} N") for verb in ("enable", "unlock", "reset")] == [
         "Done.\n"
