@@ -138,6 +138,11 @@ class Config(Section):
         """By a back end, so that no amount of ours means anything to a driver."""
         return self.backend is not None and self.backend.billing == "backend"
 
+    @property
+    def backend_id_clash(self) -> str | None:
+        name = _repeated(c.backend_id or c.id for c in self.chargers) if self.backend else None
+        return name and f'the back end would know two as "{name}". Set backend_id'
+
     @model_validator(mode="before")
     @classmethod
     def _only_prices_that_hold(cls, document: object) -> object:
@@ -175,8 +180,8 @@ class Config(Section):
             )
         if charger := _repeated(entry.id for entry in self.chargers):
             raise ValueError(f'chargers: the id "{charger}" is used twice. Rename one')
-        if self.backend and (name := _repeated(c.backend_id or c.id for c in self.chargers)):
-            raise ValueError(f'chargers: the back end would know two as "{name}". Set backend_id')
+        if problem := self.backend_id_clash:
+            raise ValueError(f"chargers: {problem}")
         if tag := _repeated(entry.tag.upper() for entry in self.drivers):
             raise ValueError(f'drivers: a tag ending in "{tag[-2:]}" is listed twice. Remove one')
         if self.building.meter and not self.mqtt:

@@ -6,9 +6,10 @@ from dataclasses import asdict
 
 from controller.config.backend import BackendConfig
 from controller.config.charger import ChargerConfig
+from controller.config.client_tls import client_context
 from controller.config.model import Config
 from controller.daemon.core import Core
-from controller.errors import InputError, StoreError
+from controller.errors import StoreError
 from controller.station import Json
 from controller.store import Store
 from controller.store.backend import BackendShelf
@@ -146,16 +147,7 @@ def _least(entry: ChargerConfig, voltage: float) -> Least:
 def client_tls(backend: BackendConfig | None) -> ssl.SSLContext | None:
     if not (backend and backend.has_tls):
         return None
-    try:
-        context = ssl.create_default_context(cafile=backend.ca_file)
-        if backend.cert_file:
-            context.load_cert_chain(backend.cert_file, backend.key_file, password="")
-    except OSError as error:
-        raise InputError(
-            f"backend.ca_file, cert_file or key_file: {error}. "
-            "Give PEM files that exist, with an unencrypted key."
-        ) from None
-    return context
+    return client_context("backend", backend.ca_file, backend.cert_file, backend.key_file)
 
 
 def _some(chargers: Iterable[str]) -> str:

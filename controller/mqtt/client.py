@@ -9,8 +9,8 @@ from typing import Any
 
 import aiomqtt
 
+from controller.config.client_tls import client_context
 from controller.config.mqtt import MqttConfig
-from controller.errors import InputError
 
 KEEPALIVE_S = 30
 MAX_QUEUED = 10_000
@@ -19,16 +19,7 @@ MAX_QUEUED = 10_000
 def client_tls(config: MqttConfig) -> ssl.SSLContext | None:
     if not config.tls:
         return None
-    try:
-        context = ssl.create_default_context(cafile=config.ca_file)
-        if config.cert_file:
-            context.load_cert_chain(config.cert_file, config.key_file, password="")
-    except OSError as error:
-        raise InputError(
-            f"mqtt.ca_file, cert_file or key_file: {error}. "
-            "Give PEM files that exist, with an unencrypted key."
-        ) from None
-    return context
+    return client_context("mqtt", config.ca_file, config.cert_file, config.key_file)
 
 
 def client_options(config: MqttConfig, tls: ssl.SSLContext | None) -> dict[str, Any]:

@@ -87,6 +87,8 @@ class Enrolment:
             raise CommandError(f"at most {MOST_ENROLLED[kind]} {_NOUNS[kind]}s can be enrolled")
         roll = self.roll.changed(key, entry)
         if kind == "chargers":
+            if problem := roll.config.backend_id_clash:
+                raise InputError(problem)
             self._spare_sessions(
                 key[1], next((c for c in roll.config.chargers if c.id == key[1]), None)
             )

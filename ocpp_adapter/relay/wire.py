@@ -5,6 +5,7 @@ import base64
 import json
 import os
 import ssl
+from asyncio import sslproto
 from collections.abc import Callable
 from contextlib import suppress
 from urllib.parse import quote, urlsplit
@@ -24,6 +25,10 @@ _HINTS = {
     403: "it refuses the login. Check backend_id and backend_password",
     404: "it does not know this charger. Check backend.url and backend_id",
 }
+
+# asyncio keeps a read buffer of 256 KiB for each TLS connection, and has no setting for it. This
+# one holds a whole record.
+sslproto.SSLProtocol.max_size = 17 * 1024
 
 
 class LinkError(Exception):

@@ -15,6 +15,7 @@ from tests.benchmarks.harness.run import Run, percentile, until
 STARTS = 100
 # The gateway bills, so that both sites do the same planning.
 _SECTION = '[backend]\nurl = "wss://127.0.0.1:{}/ocpp"\nca_file = "{}"\nbilling = "gateway"'
+_SECTION += '\noffline = "accept"'
 
 
 async def measure(run: Run):
@@ -63,6 +64,8 @@ async def _figures(run, name, count, extra="", has_had=None):
         servers.daemon(run, run.subfolder(name), count, mqtt_port, extra) as server,
     ):
         await fleet.come_online(server.port)
+        if has_had:
+            await has_had("boots", count)
         await fleet.start_sessions()
         await fleet.quiet()
         if has_had:

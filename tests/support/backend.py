@@ -82,12 +82,6 @@ class Backend:
             self._check(3, json.loads(action), link, frame[2])
         return frame[2]
 
-    async def send(self, action, payload, charger):
-        """Without waiting for the answer."""
-        with suppress(KeyError, ConnectionClosed):
-            frame = [2, f"b{next(self._call_ids)}", action, payload]
-            await self.links[charger].send(json.dumps(frame))
-
     def _admit(self, link, request):
         name = unquote(request.path.rpartition("/")[2])
         login = base64.b64decode(request.headers.get("Authorization", " ").partition(" ")[2])
@@ -104,7 +98,7 @@ class Backend:
                 frame = json.loads(text)
                 if frame[0] == 2:
                     await self._answer(link, Heard(name, *frame[1:], text))
-                elif answered := self._waiting.pop(frame[1], None):
+                elif (answered := self._waiting.pop(frame[1], None)) and not answered.done():
                     answered.set_result(frame)
         if self.links.get(name) is link:
             del self.links[name]

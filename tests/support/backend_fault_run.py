@@ -2,8 +2,11 @@
 
 import asyncio
 from collections import Counter, defaultdict
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
+
+from websockets.exceptions import ConnectionClosed
 
 from controller.store.backend import stored_backlogs
 from tests.support.backend import Backend
@@ -21,7 +24,7 @@ card_timeout_s = 0.1
 call_timeout_s = 0.5
 """
 FAULTS = ("drops", "stalls", "restarts", "lost replies", "hostile calls")
-_ALL_STRIKE_BY = 15
+_ALL_STRIKE_BY, _ANSWER_S = 15, 2
 
 
 class BackendFaultRun(FaultRun):
@@ -80,8 +83,11 @@ class BackendFaultRun(FaultRun):
         if strikes("hostile calls", 0.5):
             name = rng.choice(sorted(backend.links))
             version = backend.links[name].subprotocol.removeprefix("ocpp")
-            for call in _hostile(version, rng.choice([10, 200, 200])):
-                await backend.send(*call, name)
+            # Its link may end at any moment.
+            with suppress(TimeoutError, KeyError, ConnectionClosed):
+                for call in _hostile(version, rng.choice([10, 200, 200])):
+                    await asyncio.wait_for(backend.call(*call, name), _ANSWER_S)
+            await self.daemon.order()
         elif strikes("lost replies", 1):
             actions = ("StartTransaction", "StopTransaction", "TransactionEvent")
             backend.loses_replies_to.update(actions)
@@ -106,7 +112,8 @@ class BackendFaultRun(FaultRun):
 
     def _audit(self):
         result = super()._audit()
-        problems, figures = audit_backend(self.backend, self.confirmed, self._rows())
+        resetting = {c.spec.id for c in self.chargers if c.spec.habits.reboot_resets_register}
+        problems, figures = audit_backend(self.backend, self.confirmed, self._rows(), resetting)
         problems["invalid frames to the back end"] = len(self.backend.violations)
         installed = (p for charger in self.chargers for p in charger.hardware.profiles.installed)
         problems["its profiles on chargers"] = sum(profile.id == 77 for profile in installed)
@@ -125,7 +132,7 @@ def _hostile(version, cap_a):
     )
 
 
-def audit_backend(backend, confirmed, rows):
+def audit_backend(backend, confirmed, rows, resetting=()):
     """What it has heard, against what the chargers were answered and what the gateway counted."""
     problems, sessions, places, texts = Counter(), defaultdict(dict), {}, defaultdict(list)
     ids = {id(call): number for number, call in backend.ids.items()}
@@ -157,7 +164,7 @@ def audit_backend(backend, confirmed, rows):
         ends = sessions.get(place, {})
         problems["sessions that it lacks"] += "Started" not in ends
         # A charger that has lost its transaction or its register cannot tell anyone the energy.
-        if not any(flag in row["flags"] for flag in ("missing", "meter_reset")):
+        if "stop_missing" not in row["flags"] and row["charger"] not in resetting:
             has_both = None not in (ends.get("Started"), ends.get("Ended"))
             energy_wh = ends["Ended"] - ends["Started"] if has_both else -1000
             problems["wrong energy at the back end"] += (

@@ -9,7 +9,7 @@ import * as format from "./format.js";
 import { HOUR, instant, kw, kwh, money, number, words } from "./format.js";
 import { drawPlan } from "./plan.js";
 
-const KINDS = { site: "Site", connection: "Main fuse", circuit: "Circuit", supply: "Charger", backend: "Back end's cap" };
+const KINDS = { site: "Site", connection: "Main fuse", circuit: "Circuit", supply: "Charger", backend: "Back end's cap on" };
 const LIMITS_SHOWN = 40;
 
 const table = new ConnectorTable({ stop, link: showLink });
@@ -88,7 +88,7 @@ function renderLimits() {
   setText($("limits-left-out"), spare > 0 ? `And ${number(spare)} with more room.` : "");
   fill($("limit-list"), rows, () =>
     rows.map((row) => {
-      const own = ["circuit", "supply"].includes(row.kind) ? row.name : null;
+      const own = ["circuit", "supply", "backend"].includes(row.kind) ? row.name : null;
       const name = [KINDS[row.kind], own, row.phase].filter(Boolean).join(" ");
       const rating = row.capacity < row.rating ? ` (rated ${number(row.rating)})` : "";
       const figures = `${number(row.booked)} of ${number(row.capacity)}\u00a0${row.unit}${rating}`;

@@ -16,12 +16,13 @@ _ACCEPTED = {"status": "Accepted"}
 
 
 async def main(folder, port):
-    ids, counts = itertools.count(1), {"readings": 0, "starts": 0}
+    ids, counts = itertools.count(1), {"boots": 0, "readings": 0, "starts": 0}
 
     def answer(action, payload):
         counts["readings"] += action == "MeterValues" or payload.get("eventType") == "Updated"
         counts["starts"] += action == "StartTransaction" or payload.get("eventType") == "Started"
         if action == "BootNotification":
+            counts["boots"] += 1
             return _ACCEPTED | {"interval": 300}
         if action == "StartTransaction":
             return {"transactionId": next(ids), "idTagInfo": _ACCEPTED}
@@ -39,7 +40,7 @@ async def main(folder, port):
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     tls.load_cert_chain(folder / "server.pem")
     options = {"subprotocols": ["ocpp1.6", "ocpp2.0.1"], "process_request": tell_counts}
-    async with serve(converse, "127.0.0.1", port, ssl=tls, **options) as server:
+    async with serve(converse, "127.0.0.1", port, ssl=tls, ping_interval=None, **options) as server:
         await server.serve_forever()
 
 

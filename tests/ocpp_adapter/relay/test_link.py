@@ -75,12 +75,28 @@ async def test_tls_checks_the_certificate_and_its_name(make_rig, tmp_path, name)
     backend = Backend(context)
     await backend.start()
     rig = await make_rig(backend={"url": backend.url, "ca_file": tmp_path / "ca.pem"})
-    await Talker.connect(rig)
+    talker = await Talker.connect(rig)
     await until_link(rig, "up" if name == "127.0.0.1" else "down")
-    if name != "127.0.0.1":
+    if name == "127.0.0.1":
+        # Far more than the read buffer holds.
+        backend.answers["DataTransfer"] = answer = {"status": "Accepted", "data": "x" * 300_000}
+        assert await talker.script.call("DataTransfer", {"vendorId": "acme"}) == answer
+    else:
         assert "certificate is not trusted" in link_of(rig)["problem"]
         assert backend.logins == []
     await backend.stop()
+
+
+async def test_a_charger_enrolled_from_the_page_gets_a_link_of_its_own(linked, backend):
+    rig, _ = await linked()
+    entry = {"id": "N", "phases": 1, "max_current_a": 16}
+    entry |= {"password": "k3j9x2m8", "backend_password": "up"}
+    with pytest.raises(InputError, match='would know two as "A"'):
+        rig.gateway.enrolment.add_charger(entry | {"backend_id": "A"})
+    rig.gateway.enrolment.add_charger(entry)
+    await rig.dial("N", b"N:k3j9x2m8")
+    await until_link(rig, "up", "N")
+    assert backend.logins[-1] == ("/ocpp/N", b"N:up")
 
 
 async def test_a_redirect_is_not_followed(backend, make_rig):
