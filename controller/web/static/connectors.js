@@ -55,7 +55,8 @@ function remark(connector) {
   if (session.shortfall_kwh) {
     return `${kwh(session.shortfall_kwh)} short: ${cause(session.shortfall_cause)}`;
   }
-  return [session.standby && "On standby", UNBOOKED[session.state], ...session.flags.map(words)].filter(Boolean).join(", ");
+  const isStandbyAlone = session.standby && ["started", "expired"].includes(session.state);
+  return [session.standby && "On standby", !isStandbyAlone && UNBOOKED[session.state], ...session.flags.map(words)].filter(Boolean).join(", ");
 }
 
 class Row {

@@ -2,10 +2,10 @@
 
 import { Failure, call, keepFresh } from "./api.js";
 import { $, fill, html, onPress, setText } from "./dom.js";
-import { dated, isFree, kwh, money, number, rate, useSite } from "./format.js";
+import { dated, isFree, kwh, money, number, useSite } from "./format.js";
 import { situation } from "./progress.js";
 import { Mistake, fillUsual, readUsual, showUsual } from "./usual.js";
-import { explain, ifPriced, need, place, say, sentences } from "./words.js";
+import { explain, ifPriced, need, perKwh, place, say, sentences } from "./words.js";
 
 const token = location.pathname.split("/").pop();
 const monthNames = new Intl.DateTimeFormat(document.documentElement.lang, { month: "long", year: "numeric", timeZone: "UTC" });
@@ -26,7 +26,7 @@ function showRunning() {
     const [title, why, figures] = $("running").children[i].children;
     const [headline, reason] = situation(session, time);
     const promised = session.price !== null && `${say("fact.promised")}: ${need(session)}`;
-    const cost = ifPriced(session.cost && `${money(session.cost)}${each(session.cost, session.delivered_kwh)}`);
+    const cost = ifPriced(session.cost && money(session.cost) + each(meanRate(session)));
     const soFar = `${kwh(session.delivered_kwh)} ${say("session.so_far")}`;
     setText(title, `${place(session.charger, session.connector, session.connector > 1)}: ${headline}`);
     setText(why, reason);
@@ -34,7 +34,13 @@ function showRunning() {
   });
 }
 
-const each = (amount, energy) => (energy ? ` (${say("page.per_kwh", { rate: rate(amount / energy) })})` : "");
+const each = (price) => (price ? ` (${perKwh(price)})` : "");
+
+/** From the agreed prices, since a cost that is rounded to the cent would give another. */
+function meanRate({ price_per_kwh, standby, delivered_kwh }) {
+  const share = standby ? standby.delivered_kwh / delivered_kwh : 0;
+  return (1 - share) * price_per_kwh + share * (standby?.price_per_kwh ?? 0);
+}
 
 function sum({ delivered_kwh, billed, currency }) {
   if (isFree() && !billed) return kwh(delivered_kwh);
@@ -46,13 +52,14 @@ function monthPart(month, index) {
   const receipts = month.sessions.map((session) => {
     const link = html("a", { href: `${token}/receipts/${session.id}` }, dated(session.started));
     const isOurs = month.currency === state.site.currency && session.price_per_kwh;
-    const unit = isOurs ? [html("small", {}, say("page.per_kwh", { rate: rate(session.price_per_kwh) }))] : [];
+    const unit = isOurs ? [html("small", {}, perKwh(session.price_per_kwh))] : [];
     return html("li", {}, link, html("span", {}, sum({ ...session, currency: month.currency }), " ", ...unit));
   });
+  const mean = month.currency === state.site.currency && month.billed && month.billed / month.delivered_kwh;
   return html(
     "details",
     index ? {} : { open: "" },
-    html("summary", {}, html("strong", {}, monthNames.format(Date.parse(month.month))), ` · ${sum(month)}`),
+    html("summary", {}, html("strong", {}, monthNames.format(Date.parse(month.month))), ` · ${sum(month)}${each(mean)}`),
     html("ul", {}, ...receipts),
     html("a", { class: "button", href: `${token}/statements/${month.month}` }, say("me.statement")),
   );

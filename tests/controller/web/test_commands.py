@@ -51,6 +51,17 @@ async def as_json(*arguments):
         return json.loads((await asyncio.to_thread(run, *arguments, "--json")).stdout)
 
 
+async def test_drivers_links_are_listed_and_renewed_by_name(make_site, tmp_path):
+    cards = [{"tag": "CARD0001", "name": "Van 1"}, {"tag": "CARD0002", "name": "Van 2"}]
+    path = file_of(await make_site(drivers=cards, simulated=()), tmp_path)
+    first, second = await as_json("drivers", "--config", path)
+    (renewed,) = await as_json("drivers", "--config", path, "--renew", "Van 2")
+    assert (renewed["name"], renewed["url"] != second["url"]) == ("Van 2", True)
+    assert await as_json("drivers", "--config", path) == [first, renewed]
+    with pytest.raises(InputError, match="no links have that name"):
+        await as_json("drivers", "--config", path, "--renew", "Van 3")
+
+
 def test_labels_before_the_first_start_hold_each_link(tmp_path):
     path = write_site(tmp_path, 9000, extra='web = { public_url = "https://example.org" }')
     first = run("labels", "--config", path, "--json")
