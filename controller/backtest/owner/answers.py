@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from controller.backtest.owner.figures import ENOUGH, Findings, Month, Point, crossing
 from controller.config.model import Config
 
@@ -37,11 +39,13 @@ def comparison(found: Findings, config: Config) -> list[str]:
             "Without [standby], a car charges only on a quote that its driver accepts. "
             "Add that section to the site's file, and run this again."
         )
-    gain, currency = ours.margin - balancer.margin, config.site.currency
+    gain, currency = round(ours.margin) - round(balancer.margin), config.site.currency
+    against = "as"
+    if gain:
+        against = f"which is {abs(gain):,} {'more' if gain > 0 else 'less'} than"
     said.append(
-        f"After paying for energy, the site keeps {ours.margin:,.0f} {currency}, against "
-        f"{balancer.margin:,.0f} with a load balancer: {abs(gain):,.0f} "
-        f"{'more' if gain >= 0 else 'less'}. It fills {_share(ours.filled, ours.cars)} of cars, "
+        f"After paying for energy, the site keeps {ours.margin:,.0f} {currency}, {against} with a "
+        f"load balancer. It fills {_share(ours.filled, ours.cars)} of cars, "
         f"and the balancer {_share(balancer.filled, balancer.cars)}."
     )
     if ours.promises_broken:
@@ -83,7 +87,8 @@ def room(found: Findings) -> str:
     theirs = f" A load balancer would serve {cars(balancer)}." if balancer else ""
     if ours is not None and ours >= 1:
         return f"This connection would serve {cars(ours)}.{theirs}"
-    short = f"No more cars: today's get only {now.ours.served:.0%} of their energy."
+    served = found.ours.served if found.ours.served < ENOUGH else now.ours.served
+    short = f"No more cars: today's get only {served:.0%} of their energy."
     return short + (f" It would do for {cars(ours)}." if ours else "") + theirs
 
 
@@ -102,7 +107,9 @@ def best_month(found: Findings, charge_per_kw: float) -> Month:
 def demand_charge(found: Findings, charge_per_kw: float, currency: str) -> str:
     best = best_month(found, charge_per_kw)
     now = next(month for month in found.months if month.capacity_kw == found.capacity_kw)
-    served = found.by_capacity[found.months.index(best)].ours.served
+    served = (
+        found.ours if best is now else found.by_capacity[found.months.index(best)].ours
+    ).served
     left, at = best.left(charge_per_kw), f"At {charge_per_kw:g} {currency} a kW"
     if left <= 0:
         return f"{at}, none of the capacities tried earns its demand charge."
@@ -116,15 +123,13 @@ def demand_charge(found: Findings, charge_per_kw: float, currency: str) -> str:
     if served >= ENOUGH:
         return f"{said} The cars then get {served:.0%} of their energy."
     said += f" But the cars then get only {served:.0%} of their energy."
-    pairs = zip(found.months, found.by_capacity, strict=True)
-    ample = [month for month, point in pairs if point.ours.served >= ENOUGH]
-    if not ample:
+    enough_kw = crossing(curves(found.by_capacity)[0])
+    if enough_kw is None:
         return said
-    next_best = max(ample, key=lambda month: round(month.left(charge_per_kw)))
-    return (
-        f"{said} Of the capacities tried that would do, {next_best.capacity_kw:g} kW is best, "
-        f"with {next_best.left(charge_per_kw):,.0f}."
-    )
+    capacities_kw = [month.capacity_kw for month in found.months]
+    lefts = [month.left(charge_per_kw) for month in found.months]
+    kept = np.interp(math.ceil(enough_kw), capacities_kw, lefts)
+    return f"{said} The {math.ceil(enough_kw)} kW that would do leaves about {kept:,.0f}."
 
 
 def curves(points: list[Point]) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:

@@ -73,7 +73,9 @@ class Inquiry:
             _where(lambda kw: self._served(self._sample, kw), served, 1, max(ample_kw, 1))
             for served in _SERVED_BY_CAPACITY
         )
-        return sorted({self._capacity_kw, *map(math.ceil, (*found, ample_kw))})
+        today_kw = self._capacity_kw
+        others = (kw for kw in map(math.ceil, (*found, ample_kw)) if abs(kw / today_kw - 1) > 0.08)
+        return sorted({today_kw, *others})
 
     def _factors(self) -> list[float]:
         def served(factor: float) -> float:

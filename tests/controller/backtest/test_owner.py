@@ -85,14 +85,15 @@ def test_the_room_for_more_cars(found, served, answer):
     [
         (1, "20 kW pays best: 150 EUR a month, against 140 at 10 kW"),
         (5, "10 kW pays best: 100 EUR a month."),
-        (5, "only 90% of their energy. Of the capacities tried that would do, 20 kW is best"),
+        (5, "only 90% of their energy. The 15 kW that would do leaves about 95."),
         (15, "5 kW, the smallest tried, pays best: 25 EUR"),
         (30, "none of the capacities tried earns"),
     ],
 )
 def test_a_dearer_peak_favours_a_smaller_capacity(found, charge, answer):
     months = [Month(5, 100, 5), Month(10, 150, 10), Month(20, 165, 15)]
-    found = replace(found, months=months, by_capacity=points(found, {5: 0.6, 10: 0.9, 20: 1}))
+    tried = points(found, {5: 0.6, 10: 0.9, 20: 1})
+    found = replace(found, months=months, by_capacity=tried, ours=tried[1].ours)
     assert answer in answers.demand_charge(found, charge, "EUR")
 
 
