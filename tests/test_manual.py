@@ -9,7 +9,9 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 from controller.cli import app
+from controller.config.loading import load_config
 from controller.config.model import Config
+from controller.daemon.assessment import assess
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -75,3 +77,23 @@ def test_each_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def whole_sites(page):
+    return re.findall(r"```toml\n(\[site\].*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def warnings_for(text, folder):
+    (folder / "site.toml").write_text(text)
+    return assess(load_config(folder / "site.toml")).warnings
+
+
+def test_each_recipe_checks_clean(tmp_path):
+    assert [warnings_for(text, tmp_path) for text in whole_sites("recipes.md")] == [[], [], []]
+
+
+def test_the_first_site_lacks_only_its_chargers_and_cards(tmp_path):
+    (text,) = whole_sites("first-site.md")
+    chargers, cards = warnings_for(text, tmp_path)
+    assert "No [[chargers]]" in chargers
+    assert "No tag" in cards

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def check(path: ConfigFile, as_json: AsJson = False) -> None:
-    """Validate a configuration, and show its price curve."""
+    """Check a configuration, and show what drivers would pay."""
     from controller.daemon.assessment import assess
 
     config = load_config(path)
@@ -22,30 +22,61 @@ def check(path: ConfigFile, as_json: AsJson = False) -> None:
 
 
 def _describe(found: "Assessment") -> list[str]:
-    fitted = "by the fitted curve, before its forecast of later cars"
-    which = f"with alpha = {found.alpha:.2f}" if found.alpha else fitted
-    which = which if found.mode == "congestion" else f'with mode = "{found.mode}"'
     lines = [
-        f"Site {found.site}: {found.capacity_kw:g} kW for {found.connectors} connectors "
-        f"rated {found.rated_kw:g} kW in all.",
+        f'Site "{found.site}": the chargers share {found.capacity_kw:g} kW. '
+        f"Connectors: {found.connectors}, rated {found.rated_kw:g} kW in all.",
         "",
-        f"Price of a kWh in {found.currency}, {which}:",
-        "  load      kW" + "".join(f"{f'energy at {p:g}':>20}" for p in found.energy_prices),
+    ]
+    if found.mode == "congestion":
+        lines += [*_rising_prices(found), "", *_highest_prices(found), _bound(found)]
+    else:
+        lines += _ordinary_prices(found)
+    return lines + [f"Warning: {warning}" for warning in found.warnings]
+
+
+def _ordinary_prices(found: "Assessment") -> list[str]:
+    prices = zip(found.energy_prices, found.prices_per_kwh[0], strict=True)
+    return [
+        f'What a driver pays for a guaranteed kWh, with mode = "{found.mode}":',
+        *(
+            f"  {price:.3f} {found.currency} while energy costs you {cost:g}"
+            for cost, price in prices
+        ),
+    ]
+
+
+def _rising_prices(found: "Assessment") -> list[str]:
+    curve = f"alpha = {found.alpha:.2f}" if found.alpha else "fitted curve, if no more cars are due"
+    lines = [
+        f"What a driver pays for a guaranteed kWh, in {found.currency}, "
+        f"as the site fills ({curve}):",
+        "  booked      kW" + "".join(f"{f'energy costs {p:g}':>22}" for p in found.energy_prices),
     ]
     for share, prices in zip(found.shares, found.prices_per_kwh, strict=True):
-        cells = "".join(f"{price:20.3f}" for price in prices)
-        lines.append(f"  {share:4.0%} {share * found.capacity_kw:7.1f}{cells}")
-    lines.append("")
-    for price, passes_at in zip(found.energy_prices, found.passes_u_at, strict=False):
-        where = "never passes U: it is under it at 100% of capacity"
-        if passes_at is not None:
-            where = f"passes U at {passes_at:.0%} of capacity"
-        lines.append(f"With energy at {price:g}, the curve {where}.")
+        cells = "".join(f"{price:22.3f}" for price in prices)
+        lines.append(f"  {share:6.0%} {share * found.capacity_kw:7.1f}{cells}")
+    return lines
+
+
+def _highest_prices(found: "Assessment") -> list[str]:
+    most = "the most that drivers would pay (max_value_per_kwh)"
+    return [
+        f"While energy costs {cost:g}, even a full site asks less than {most}."
+        if share is None
+        else f"While energy costs {cost:g}, the price passes {most} once {share:.0%} is booked. "
+        "Few will buy a guarantee beyond that."
+        for cost, share in zip(found.energy_prices, found.passes_u_at, strict=False)
+    ]
+
+
+def _bound(found: "Assessment") -> str:
     if found.bound is None:
-        lines.append(f"The theorem's bound does not apply: {'; '.join(found.bound_obstacles)}.")
-    else:
-        lines.append(
-            f"The theorem's bound applies: the optimum is at most {found.bound:.1f} times the "
-            "welfare, in the paper's model, where each car's rate is small beside the capacity."
+        return (
+            "Note: the pricing method's worst-case bound does not apply, and a site does not "
+            f"need it ({'; '.join(found.bound_obstacles)})."
         )
-    return lines + [f"Warning: {warning}" for warning in found.warnings]
+    return (
+        "Note: the pricing method's worst-case bound applies. A planner who knew every arrival in "
+        f"advance could create at most {found.bound:.1f} times as much value, if each car's "
+        "power is small beside the site's."
+    )

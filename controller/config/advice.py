@@ -24,8 +24,8 @@ def warnings(config: Config) -> list[str]:
     fit, lowest = config.pricing.curve, config.pricing.min_value_per_kwh
     if fit and (fit.capacity_kw, fit.min_value_per_kwh) != (site.capacity_kw, lowest):
         found.append(
-            f"The curve was fitted for {fit.capacity_kw:g} kW and L = {fit.min_value_per_kwh:g}. "
-            "Run `chargequote tune` again."
+            f"The curve was fitted for {fit.capacity_kw:g} kW and min_value_per_kwh = "
+            f"{fit.min_value_per_kwh:g}. Run `chargequote tune` again."
         )
     if config.web and config.web.password is None:
         found.append("The operator's page and /metrics are closed. Set web.operator_password.")
@@ -138,8 +138,8 @@ def _about_circuits(config: Config) -> list[str]:
             unwired.append(charger.id)
     if unwired:
         found.append(
-            f"{_some(unwired)}: with no wiring, each is "
-            "booked on all three phases. Set wiring to sell more."
+            f"{_some(unwired)}: with no wiring, each counts on all three phases, which wastes "
+            'capacity. Say which it is connected to, as in wiring = ["L1"].'
         )
     too_much = [
         f"{reserved_kw[name]:.1f} kW and do not fit in {kw:g} kW" + (f" on {name}" if name else "")
@@ -170,7 +170,8 @@ def _about_the_building(config: Config) -> list[str]:
         )
     if (building.meter or building.modbus) and building.safe_kw is None:
         found.append(
-            "If the grid meter falls silent, its last reading holds. Set building.safe_kw."
+            "If the grid meter stops reporting, its last reading stays in use. "
+            "Set building.safe_kw to what the chargers may draw then."
         )
     if building.dimming:
         voltage = config.site.voltage

@@ -121,13 +121,13 @@ def _bound_obstacles(config: Config, prices: Floats) -> list[str]:
         (abs(curve.alpha - own_alpha) < 0.005, f"it holds only for its own alpha, {own_alpha:.2f}"),
         (
             prices.max() <= max(config.tariff.prices),
-            "the file has prices above those alpha allows for",
+            "the price file has higher prices than [tariff] itself",
         ),
         (prices.min() >= 0, "an energy price is negative"),
         (
             curve.floor(prices).max() == pricing.min_value_per_kwh,
-            "an energy price nears or passes L",
+            "an energy price nears or passes min_value_per_kwh",
         ),
-        (spread >= 2, "(U/L)(Dmax/Dmin) is under 2"),
+        (spread >= 2, "the ranges of drivers' values and stays are too narrow"),
     )
     return [obstacle for holds, obstacle in conditions if not holds]

@@ -35,8 +35,8 @@ def test_the_example_sites_check_clean(path):
     ("alpha", "lines"),
     [
         # alpha = 1 + 2 ln 72 = 9.55, and the curve passes U at (1 + ln 5.5) / alpha.
-        ('"theorem"', ["alpha = 9.55", "passes U at 28% of capacity", "bound applies"]),
-        ("2.0", ["0.644", "never passes U", "only for its own alpha, 9.55"]),
+        ('"theorem"', ["alpha = 9.55", "once 28% is booked", "bound applies"]),
+        ("2.0", ["0.644", "even a full site asks less", "only for its own alpha, 9.55"]),
     ],
 )
 def test_check_shows_the_curve_and_whether_the_bound_applies(tmp_path, alpha, lines):
@@ -44,6 +44,15 @@ def test_check_shows_the_curve_and_whether_the_bound_applies(tmp_path, alpha, li
     path.write_text(path.read_text().replace("4.0", alpha))
     shown = chargequote("check", "--config", path).stdout
     assert [line for line in lines if line not in shown] == []
+
+
+def test_check_shows_an_ordinary_tariff_without_the_curve(tmp_path):
+    path = write_site(tmp_path, 9000)
+    path.write_text(path.read_text().replace("alpha = 4.0", 'mode = "flat"'))
+    shown = chargequote("check", "--config", path).stdout
+    assert "0.300 EUR while energy costs you 0.1" in shown
+    assert "booked" not in shown
+    assert "bound" not in shown
 
 
 @pytest.mark.parametrize(
