@@ -1,5 +1,6 @@
 """Against another implementation: npm's ocpp-rpc, which checks each frame in strict mode."""
 
+import asyncio
 import json
 import os
 import subprocess
@@ -8,16 +9,24 @@ from pathlib import Path
 import pytest
 
 from controller.demo.broker import free_ports
+from ocpp_adapter import survey
+from ocpp_adapter.maintenance import Maintenance
 from tests.support.brokers import PATIENCE_S, find_tool
 from tests.support.process import chargequote, daemon, write_site
+from tests.support.rig import eventually
+from tests.support.site import T0
 
 HERE = Path(__file__).parent
 
 
-def test_a_full_session(tmp_path, version):
-    node = find_tool("node")
+@pytest.fixture
+def node():
     if not (HERE / "node_modules").is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("run: npm ci --prefix tests/interop")
+    return find_tool("node")
+
+
+def test_a_full_session(tmp_path, node, version):
     (port,) = free_ports(1)
     path = write_site(tmp_path, port, extra="defaults = { max_price_per_kwh = 1 }")
     with daemon(path):
@@ -33,3 +42,26 @@ def test_a_full_session(tmp_path, version):
         0.5,
         0.15,
     )
+
+
+async def test_an_operators_calls(rig, node, version):
+    command = [node, HERE / "upkeep.js", rig.url, f"ocpp{version}"]
+    process = await asyncio.create_subprocess_exec(*command, stdout=subprocess.PIPE)
+    try:
+        await eventually(lambda: rig.gateway.station.view.chargers["A"].detected["holds_default"])
+        charger = Maintenance(rig.gateway.server.link("A"))
+        said = [
+            await charger.reset(hard=False),
+            await charger.reset(hard=True),
+            await charger.set_in_service(0, in_service=False),
+            await charger.set_in_service(1, in_service=True),
+            await charger.change("OCPPCommCtrlr.MessageTimeout.Default", "7"),
+        ]
+        assert (set(said), await charger.unlock(1)) == ({"accepted"}, "unlocked")
+        assert {setting.value for setting in await charger.read(None)} == {"7"}
+        assert await survey.set_marker(charger, 0, 1, "A", (T0, T0 + 60))
+        assert await survey.take_marker(charger)
+    finally:
+        process.kill()
+        failures, _ = await process.communicate()
+    assert failures == b""

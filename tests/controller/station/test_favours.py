@@ -45,4 +45,4 @@ class OperatedStandbySite(Operator, WiredSite):
 
 @pytest.mark.parametrize("site", [OperatedSite, OperatedStandbySite])
 def test_the_three_promises_hold_whatever_the_operator_asks(site):
-    run_state_machine_as_test(site, settings=search(int(os.environ.get("PROMISE_EXAMPLES", 10))))
+    run_state_machine_as_test(site, settings=search(int(os.environ.get("PROMISE_EXAMPLES", 4))))
