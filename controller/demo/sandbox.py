@@ -12,7 +12,7 @@ from controller.demo.broker import LOOPBACK, free_ports
 from controller.demo.scenario import STEP_S
 
 _A_DAY_IN_MINUTES = 1440
-_AS_SIMULATED = {"security_profile": 1, "energy_scale": 1}
+_AS_SIMULATED = {"security_profile": 1, "energy_scale": 1, "blocked": False}
 
 
 def sandboxed(config: Config, state_dir: Path, *, with_pages: bool) -> Config:
@@ -35,7 +35,7 @@ def sandboxed(config: Config, state_dir: Path, *, with_pages: bool) -> Config:
     )
     # Each simulated driver answers for themselves.
     config = config.changed("defaults", max_price_per_kwh=None).changed("site", state_dir=state_dir)
-    config = config.changed("tariff", feed=None)
+    config = config.changed("tariff", feed=None).changed("alerts", urls=())
     # The simulated meter speaks once a step.
     timeout_s = max(config.building.meter_timeout_s, 2 * STEP_S)
     return config.changed(

@@ -65,7 +65,8 @@ export function action(verb, subject, run) {
 /** Fills a table's body from `data`, with `cells` for each item. The keyboard's focus stays. */
 export function fillTable(body, data, cells) {
   const nameOf = (node) => node.getAttribute("aria-label") ?? node.textContent;
-  const focused = body.contains(document.activeElement) && nameOf(document.activeElement);
+  const controls = () => [...body.querySelectorAll("a, button")];
+  const [focused, place] = [nameOf(document.activeElement), controls().indexOf(document.activeElement)];
   const titles = [...body.closest("table").tHead.rows[0].cells];
   const cell = (content, column) => {
     const parts = [content].flat().filter(Boolean);
@@ -75,7 +76,9 @@ export function fillTable(body, data, cells) {
   };
   fill(body, data, () => data.map((item) => html("tr", {}, ...cells(item).map(cell))));
   body.closest("table").hidden = !data.length;
-  if (focused) [...body.querySelectorAll("a, button")].find((node) => nameOf(node) === focused)?.focus();
+  if (place < 0 || body.contains(document.activeElement)) return;
+  // A button may have been relabelled, as Block is.
+  (controls().find((node) => nameOf(node) === focused) ?? controls()[place])?.focus();
 }
 
 function control({ key, options, hint, label, ...attributes }, value) {

@@ -7,6 +7,7 @@ from aiohttp import web
 
 from controller.config.loading import load_config
 from controller.daemon.assessment import assess
+from controller.demo.sandbox import sandboxed
 from controller.errors import InputError
 from controller.upkeep.alerts import channel, courier
 from tests.support.brokers import PATIENCE_S
@@ -144,3 +145,8 @@ def test_the_urls_can_come_from_a_file(tmp_path):
     )
     urls = load_config(tmp_path / "site.toml").alerts.urls
     assert [url.get_secret_value() for url in urls] == [URL, "ntfy://b/c"]
+
+
+def test_a_demo_of_a_site_alerts_nobody(tmp_path):
+    config = make_config(tmp_path, alerts={"urls": [URL]})
+    assert sandboxed(config, tmp_path, with_pages=False).alerts.urls == ()
