@@ -29,7 +29,7 @@ class Message(NamedTuple):
 
 def require_apprise(urls: Sized) -> None:
     if len(urls) and find_spec("apprise") is None:
-        raise InputError("alerts.urls needs Apprise. Install it: pip install 'chargequote[alerts]'")
+        raise InputError("alerts.urls needs Apprise. In the clone, run: pip install '.[alerts]'")
 
 
 def is_known(url: str) -> bool:
