@@ -54,7 +54,7 @@ class Books:
         self.lend_at: Instant = 0
         """When idle capacity is next shared out."""
         self.favours_at: Instant = 0
-        self.shared_at: Instant = -math.inf
+        self.shared_at = self.shared_until = -math.inf
         self.sharing: Iterator[None] | None = None
         """The rest of a share-out that takes several steps."""
         self.unbooked: list[Connector] = []

@@ -143,10 +143,12 @@ def brought_forward(
 
 def _too_many_runs(allocation: Allocation, booked: Schedule, extra: Schedule) -> bool:
     """Also if the loan were called in a moment from now."""
-    site = allocation.site
-    running = allocation.under_promise.then(site.now, booked.upper(extra))
-    called_in = running.then(site.now + 1, booked)
+    site, so_far = allocation.site, allocation.under_promise
     most = site.config.pricing.max_pauses + 1
+    if so_far.runs(site.now) + booked.since(site.now).runs(math.inf) + extra.runs(math.inf) <= most:
+        return False
+    running = so_far.then(site.now, booked.upper(extra))
+    called_in = running.then(site.now + 1, booked)
     return max(running.runs(math.inf), called_in.runs(math.inf)) > most
 
 

@@ -21,9 +21,9 @@ from controller.station.delivery.planner import planned_levels_a, usable_levels_
 # A car that was seen to take less is offered this much more when it is spare, to show if it can.
 _SPARE_A = 4
 _SHORTEST_PART_S = 300
-_CARS_A_SECOND = 200
+_CARS_A_SECOND = 100
 CARS_A_STEP = 50
-_MOVES_A_GLANCE = 8
+_EFFORT_A_CAR, _MOVES_A_GLANCE = 1, 8
 
 
 @dataclass
@@ -53,8 +53,9 @@ def step(books: Books) -> None:
         return
     books.to_lend.clear()
     due_at = books.shared_at + len(books.placed) // _CARS_A_SECOND
-    if books.shared_at <= books.site.now < due_at:
-        books.lend_at = due_at
+    renew_at = lending.term_end(books.site) - lending.RENEWAL_LEAD_S
+    if books.shared_at <= books.site.now < due_at and books.shared_until > renew_at:
+        books.lend_at = min(due_at, renew_at)
     else:
         begin(books)
 
@@ -97,7 +98,7 @@ def _share_out(books: Books) -> Iterator[None]:
             if each := _sharer(books, allocation, until, dearest):
                 sharers.append(each)
                 rest.book(allocation.limiter, each.claim, allocation.limiter.footprint)
-    if books.shared_at < until - lending.TERM_S - lending.RENEWAL_LEAD_S:
+    if books.shared_until != until:
         ranking.start_probes([each.allocation for each in sharers if each.wants_more])
     # The last moments of a term come last, so that no car starts just for them.
     is_renewal = len(parts) > 1 and parts[0][1] - now <= lending.RENEWAL_LEAD_S
@@ -112,7 +113,7 @@ def _share_out(books: Books) -> Iterator[None]:
             shares.append(share)
     shares.sort(key=lambda share: share.schedule.at(now) - share.sharer.had.at(now))
     probes_end = (each.allocation.probed_at + ranking.PROBE_S for each in sharers)
-    books.shared_at = now
+    books.shared_at, books.shared_until = now, until
     books.lend_at = min([lending.next_round(books), *(at for at in probes_end if at > now)])
     for share in shares:
         if len(sharers) >= CARS_A_STEP:
@@ -123,7 +124,7 @@ def _share_out(books: Books) -> Iterator[None]:
 
 
 def _rest_after(books: Books, count: int) -> Iterator[None]:
-    books.agenda.spend(EFFORT_A_GLANCE)
+    books.agenda.spend(_EFFORT_A_CAR)
     if count % CARS_A_STEP == 0:
         yield
 
@@ -172,9 +173,14 @@ def _sharer(books: Books, allocation: Allocation, until: Instant, dearest: float
         runs_on = bool(wish.up_to_kwh) and not booked.peak(until)
         hurries = runs_on or dearest <= wish.hurries_up_to_per_kwh
         at_any_price = hurries and dearest <= standby.pause_above(books)
-        most = IDLE.then(now, Schedule.constant(planned_levels_a(allocation)[-1])).then(until, IDLE)
-        sooner = lending.brought_forward(books, allocation, booked, most, at_any_price=at_any_price)
-        wants_more = lending.may_borrow(allocation) and (sooner is not booked)
+        top_a = planned_levels_a(allocation)[-1]
+        most = Schedule.of([(now, top_a), (until, 0.0)])
+        wants_more = (
+            booked.lowest(now, until) < top_a
+            and lending.may_borrow(allocation)
+            and lending.brought_forward(books, allocation, booked, most, at_any_price=at_any_price)
+            is not booked
+        )
     if not (wants_more or allocation.borrows or allocation.booked.peak(now) > booked.peak(now)):
         return None
     claim = firm_claim(limiter, booked, now)
@@ -251,6 +257,11 @@ def _share(
     """None if its profile can stay as it is."""
     allocation, booked, now = each.allocation, each.booked, books.site.now
     old, loan = allocation.schedule, allocation.loan
+    must_renew = (loan and loan.until != until) or (booked == IDLE and allocation.booked.peak(now))
+    may_end_sooner = booked == IDLE and allocation.wanted_kwh < math.inf
+    is_steady = all(old.lowest(a, b) == old.peak(a, b) == each.amps[a] for a, b in parts)
+    if is_steady and not (must_renew or may_end_sooner):
+        return None
     schedule = _schedule(books, each, parts, until).since(now)
     if not books.journal.storage_works:
         schedule, until = schedule.lower(old).since(now), loan.until if loan else until
@@ -258,7 +269,6 @@ def _share(
     is_same = all(
         schedule.at(a) == old.at(a) and schedule.peak(a, b) == old.peak(a, b) for a, b in parts
     )
-    must_renew = (loan and loan.until != until) or (booked == IDLE and allocation.booked.peak(now))
     ends = (max((b for _, b, _ in s.blocks(now, until)), default=now) for s in (schedule, old))
     ends_alike = abs(next(ends) - next(ends)) <= lending.RENEWAL_LEAD_S
     if is_same and ends_alike and not must_renew:
