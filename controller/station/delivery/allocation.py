@@ -88,6 +88,7 @@ class Allocation:
     """When it was last given that chance in another car's place."""
     vain_probes: int = 0
     turn_began_at: Instant = -math.inf
+    was_eligible: bool = False
     moved_others_at: Instant = -math.inf
     vain_moves: int = 0
     """How often in a row moving others has brought it nothing."""

@@ -81,8 +81,10 @@ class Books:
         freed = capacity.plan.book(limiter, intended, footprint)
         freed |= capacity.for_sale.book(limiter, for_sale, footprint)
         self.openings += freed
-        freed |= capacity.in_use.book(limiter, running, footprint)
-        if freed:
+        is_idle_now = capacity.in_use.book(limiter, running, footprint)
+        self.repairs.is_due |= freed or is_idle_now
+        # Standby shares what is not in use, whether or not it is for sale.
+        if is_idle_now or (freed and self.site.config.standby is None):
             self._note_room()
         self.cuts.is_due |= is_news and connector not in self.was_cut
         self.recalls.is_due |= is_news

@@ -114,7 +114,7 @@ def _share_out(books: Books) -> Iterator[None]:
     shares.sort(key=lambda share: share.schedule.at(now) - share.sharer.had.at(now))
     probes_end = (each.allocation.probed_at + ranking.PROBE_S for each in sharers)
     books.shared_at, books.shared_until = now, until
-    books.lend_at = min([lending.next_round(books), *(at for at in probes_end if at > now)])
+    books.lend_at = min([until - lending.RENEWAL_LEAD_S, *(at for at in probes_end if at > now)])
     for share in shares:
         if len(sharers) >= CARS_A_STEP:
             yield
@@ -130,10 +130,13 @@ def _rest_after(books: Books, count: int) -> Iterator[None]:
 
 
 def _is_unchanged(books: Books, each: _Sharer) -> bool:
-    """Whatever has changed it between two steps has also asked for the next share-out."""
+    """If something has changed it between two steps, it waits for the next share-out."""
     allocation = each.allocation
     is_there = books.placed.get(allocation.connector) is allocation
-    return is_there and allocation.schedule is each.had and allocation.wish is each.wish
+    if is_there and allocation.schedule is each.had and allocation.wish is each.wish:
+        return True
+    books.to_lend[allocation.connector] = None
+    return False
 
 
 def _put_into_force(books: Books, share: _Share) -> None:

@@ -51,6 +51,10 @@ def review(books: Books, allocation: Allocation) -> None:
     objection = _objection(allocation.limiter) if _wants_standby(allocation) else None
     message = objection and f"its car gets no standby, because {objection}"
     books.journal.alarm("no_standby", message, allocation.connector)
+    # Its time is up, or its charger can be steered again.
+    if allocation.was_eligible != (is_eligible(allocation) and allocation.limiter.follows_closely):
+        allocation.was_eligible = not allocation.was_eligible
+        books.to_lend[allocation.connector] = None
     has_lost_standby = books.site.config.standby is None and allocation.promise is None
     if has_lost_standby and allocation.loan and allocation.connector not in books.favours:
         books.set_schedule(allocation, IDLE, is_final=True)
