@@ -72,7 +72,7 @@ def replay(day: Day, policy: Policy, *, trace: bool = False) -> Outcome:
             expected_kw=policy.expected_kw(edges[0], edges),
         )
         offer = opa_offer(policy.curve, window, energy_kwh=car.energy_kwh, max_rate_kw=car.rate_kw)
-        price = None if offer is None else offer.price * policy.posts_prices
+        price = None if offer is None else policy.price(window, offer) * policy.posts_prices
         accepted = price is not None and price <= car.value * _TIE
         if offer and accepted:
             cost = float(window.energy_price @ offer.energy_kwh)

@@ -89,13 +89,13 @@ def _share_out(books: Books) -> Iterator[None]:
     """Decide every car's share for the rest of the term. Reductions go into force first."""
     now, until = books.site.now, lending.term_end(books.site)
     parts = _parts(books, until)
-    dearest = max(standby.energy_price(books, start) for start, _ in parts)
+    prices = {standby.energy_price(books, start) for start, _ in parts}
     sharers, rest = [], books.capacity.in_use.trial()
     for count, allocation in enumerate(list(books.running()), start=1):
         yield from _rest_after(books, count)
         if books.placed.get(allocation.connector) is allocation:
             lending.let_lapse(books, allocation)
-            if each := _sharer(books, allocation, until, dearest):
+            if each := _sharer(books, allocation, until, max(prices)):
                 sharers.append(each)
                 rest.book(allocation.limiter, each.claim, allocation.limiter.footprint)
     if books.shared_until != until:
@@ -114,7 +114,9 @@ def _share_out(books: Books) -> Iterator[None]:
     shares.sort(key=lambda share: share.schedule.at(now) - share.sharer.had.at(now))
     probes_end = (each.allocation.probed_at + ranking.PROBE_S for each in sharers)
     books.shared_at, books.shared_until = now, until
-    books.lend_at = min([until - lending.RENEWAL_LEAD_S, *(at for at in probes_end if at > now)])
+    # Charging ahead may become worth while when the price changes.
+    again_at = lending.next_round(books) if len(prices) > 1 else until - lending.RENEWAL_LEAD_S
+    books.lend_at = min([again_at, *(at for at in probes_end if at > now)])
     for share in shares:
         if len(sharers) >= CARS_A_STEP:
             yield

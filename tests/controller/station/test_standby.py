@@ -337,4 +337,6 @@ def test_a_large_site_shares_in_steps_and_gives_way_before_it_shares_anew(site):
     bench.commit()
     bench.flush()
     assert sum(bench.amps(*names)) == 7 * 120
+    bench.wait(1)
+    assert sum(bench.amps(*names)) == 7 * 120
     assert set(bench.amps(*names)) <= {6, 7, 8}
