@@ -28,8 +28,8 @@ from controller.store import Store
 from controller.store.enrolled import Enrolled
 from controller.upkeep.alerts.courier import require_apprise
 from controller.upkeep.alerts.watch import Alerts
-from controller.upkeep.desk import Desk
 from controller.upkeep.enrolment import Enrolment
+from controller.upkeep.operations import Operations
 from ocpp_adapter import tls
 from ocpp_adapter.admission import KnownCharger
 from ocpp_adapter.commands import Outcome
@@ -79,12 +79,12 @@ class Gateway:
         self.polling = Polling(self, config)
         self.observers.append(self.polling.notify)
         self.enrolment, self.alerts = Enrolment(self, enrolled, roll), Alerts(self)
-        self.desk = Desk(self, self.enrolment, self.alerts) if config.web else None
-        for part in (self.alerts, self.desk) if self.desk else (self.alerts,):
+        self.operations = Operations(self, self.enrolment, self.alerts) if config.web else None
+        for part in (self.alerts, self.operations) if self.operations else (self.alerts,):
             self.observers.append(part.note)
             self.tickers.append(part.tick)
-        if self.desk:
-            self.core.listeners.append(self.desk.hear)
+        if self.operations:
+            self.core.listeners.append(self.operations.hear)
 
     def now(self) -> Instant:
         return self.core.time.now()
@@ -134,7 +134,7 @@ class Gateway:
     async def idle(self) -> None:
         """Wait until no call to a charger is under way."""
         parts = [part.running_tasks for part in (self.server, self.displays, self.prices)]
-        parts += [self.desk.trials.running_tasks] if self.desk else []
+        parts += [self.operations.trials.running_tasks] if self.operations else []
         while busy := self._orders.union(*(running_tasks() for running_tasks in parts)):
             await asyncio.wait(busy)
 
@@ -190,12 +190,12 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
         stack.push_async_callback(gateway.server.close)
         stack.push_async_callback(gateway.polling.stop, gateway.spawn(gateway.polling.run()))
         await _listen(gateway.server, config.ocpp)
-        if config.web and gateway.desk:
-            stack.push_async_callback(gateway.desk.stop)
+        if config.web and gateway.operations:
+            stack.push_async_callback(gateway.operations.stop)
             # A site with no pages does not pay for the web server's libraries.
             from controller.web.server import serving
 
-            pages = serving(gateway, config.web, clock, gateway.desk)
+            pages = serving(gateway, config.web, clock, gateway.operations)
             gateway.pages = await stack.enter_async_context(pages)
         yield gateway
 

@@ -4,13 +4,13 @@ from aiohttp import web
 
 from controller.station import Json
 from controller.upkeep.alerts.watch import Sent
-from controller.upkeep.desk import Desk
+from controller.upkeep.operations import Operations
 from controller.web import assets, guards
 
 
 class AlertPages:
-    def __init__(self, desk: Desk) -> None:
-        self._alerts, self._site = desk.alerts, desk.host.station.view
+    def __init__(self, operations: Operations) -> None:
+        self._alerts, self._site = operations.alerts, operations.host.station.view
 
     def routes(self) -> list[web.RouteDef]:
         return [

@@ -3,7 +3,7 @@
 from aiohttp import web
 
 from controller.station import Json
-from controller.upkeep.desk import Desk
+from controller.upkeep.operations import Operations
 from controller.web import assets, guards
 from controller.web.chargers import read_entry
 from controller.web.pace import Turns
@@ -11,8 +11,8 @@ from ocpp_adapter.masking import masked_tag
 
 
 class CardPages:
-    def __init__(self, desk: Desk, turns: Turns) -> None:
-        self._desk, self._turns = desk, turns
+    def __init__(self, operations: Operations, turns: Turns) -> None:
+        self._operations, self._turns = operations, turns
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -32,28 +32,30 @@ class CardPages:
             return web.json_response(self._listing())
 
     async def _unknown(self, _: web.Request) -> web.Response:
-        site, taps = self._desk.host.station.view, self._desk.cards.listed()
+        site, taps = self._operations.host.station.view, self._operations.cards.listed()
         return web.json_response([tap._asdict() | {"time": site.iso(tap.time)} for tap in taps])
 
     async def _add(self, request: web.Request) -> web.Response:
-        handle = self._desk.enrolment.add_card(await read_entry(request))
+        handle = self._operations.enrolment.add_card(await read_entry(request))
         return web.json_response({"ok": True, "id": handle})
 
     async def _edit(self, request: web.Request) -> web.Response:
-        self._desk.enrolment.edit(("drivers", request.match_info["id"]), await read_entry(request))
+        self._operations.enrolment.edit(
+            ("drivers", request.match_info["id"]), await read_entry(request)
+        )
         return web.json_response({"ok": True})
 
     async def _remove(self, request: web.Request) -> web.Response:
         await guards.read_body(request, guards.Body)
-        self._desk.enrolment.remove(("drivers", request.match_info["id"]))
+        self._operations.enrolment.remove(("drivers", request.match_info["id"]))
         return web.json_response({"ok": True})
 
     def _listing(self) -> list[Json]:
-        roll, handles = self._desk.enrolment.roll, self._desk.enrolment.handles()
+        roll, handles = self._operations.enrolment.roll, self._operations.enrolment.handles()
         in_file = {driver.tag.upper() for driver in roll.file.drivers}
         return [
             driver.model_dump(mode="json")
             | {"tag": masked_tag(driver.tag), "id": handles.get(tag)}
             | {"source": "file" if tag in in_file else "enrolled"}
-            for tag, driver in self._desk.host.station.view.drivers.items()
+            for tag, driver in self._operations.host.station.view.drivers.items()
         ]

@@ -8,26 +8,29 @@ from pydantic import SecretStr
 from controller.config.charger import ChargerConfig
 from controller.config.presets import PRESETS
 from controller.station import Json
-from controller.upkeep.desk import Desk
+from controller.upkeep.operations import Operations
 from controller.upkeep.tools import find_charger
 from controller.web import views
 from ocpp_adapter import masking
 from ocpp_adapter.logbook import Identity, Refusal
 
 
-def listing(desk: Desk) -> list[Json]:
+def listing(operations: Operations) -> list[Json]:
     """The site's chargers, then enrolled ones that cannot be used, then those that knocked."""
-    known, problems = desk.host.station.view.chargers, desk.enrolment.roll.problems
+    known, problems = operations.host.station.view.chargers, operations.enrolment.roll.problems
     unusable = [name for kind, name in problems if kind == "chargers"]
-    names = dict.fromkeys((*known, *unusable, *reversed(desk.logbook.strangers)))
-    return [_summary(desk, name) for name in names]
+    names = dict.fromkeys((*known, *unusable, *reversed(operations.logbook.strangers)))
+    return [_summary(operations, name) for name in names]
 
 
-def details(desk: Desk, name: str) -> Json:
-    site, entry = desk.host.station.view, desk.enrolment.roll.entries.get(("chargers", name))
+def details(operations: Operations, name: str) -> Json:
+    site, entry = (
+        operations.host.station.view,
+        operations.enrolment.roll.entries.get(("chargers", name)),
+    )
     found: Json = {"settings": {}, "detected": {}, "connectors": []}
     if name in site.chargers or entry is None:
-        charger = find_charger(desk.host, name)
+        charger = find_charger(operations.host, name)
         found = {
             "settings": _settings(charger.config),
             "detected": charger.detected,
@@ -39,14 +42,14 @@ def details(desk: Desk, name: str) -> Json:
         if at == name
     ]
     shown = entry and {k: masking.HIDDEN if masking.is_secret(k) else v for k, v in entry.items()}
-    return _summary(desk, name) | found | {"alarms": alarms, "entry": shown}
+    return _summary(operations, name) | found | {"alarms": alarms, "entry": shown}
 
 
-async def frames(desk: Desk, name: str) -> list[Json]:
-    site, config = desk.host.station.view, find_charger(desk.host, name).config
-    traced = list(desk.logbook.traces[name].frames)
+async def frames(operations: Operations, name: str) -> list[Json]:
+    site, config = operations.host.station.view, find_charger(operations.host, name).config
+    traced = list(operations.logbook.traces[name].frames)
     secrets = [value.get_secret_value() for _, value in config if isinstance(value, SecretStr)]
-    tags = {*site.drivers, *(tap.tag.upper() for tap in desk.cards.listed())}
+    tags = {*site.drivers, *(tap.tag.upper() for tap in operations.cards.listed())}
     texts = await asyncio.to_thread(masking.mask, [data for _, _, data in traced], tags, secrets)
     return [
         {"time": site.iso(time), "direction": "in" if is_inbound else "out", "frame": text}
@@ -54,9 +57,9 @@ async def frames(desk: Desk, name: str) -> list[Json]:
     ]
 
 
-def setup(desk: Desk) -> Json:
+def setup(operations: Operations) -> Json:
     """What the forms need to know of the site."""
-    site = desk.host.station.view
+    site = operations.host.station.view
     ocpp = site.config.ocpp
     has_only_tls = bool(ocpp.certificates) and not ocpp.tls_port
     return {
@@ -74,11 +77,11 @@ def setup(desk: Desk) -> Json:
     }
 
 
-def _summary(desk: Desk, name: str) -> Json:
-    site, roll = desk.host.station.view, desk.enrolment.roll
-    charger, trace = site.chargers.get(name), desk.logbook.traces.get(name)
+def _summary(operations: Operations, name: str) -> Json:
+    site, roll = operations.host.station.view, operations.enrolment.roll
+    charger, trace = site.chargers.get(name), operations.logbook.traces.get(name)
     is_enrolled = ("chargers", name) in roll.entries and not roll.file_has("chargers", {"id": name})
-    refusal: Refusal | None = trace.refusal if trace else desk.logbook.strangers.get(name)
+    refusal: Refusal | None = trace.refusal if trace else operations.logbook.strangers.get(name)
     identity = trace.identity if trace else Identity()
     return {
         "id": name,

@@ -7,8 +7,8 @@ from aiohttp import web
 from pydantic import Field
 
 from controller.controls import wait_out_replanning
-from controller.upkeep.desk import Desk
 from controller.upkeep.guarded import why_guarded
+from controller.upkeep.operations import Operations
 from controller.web import assets, charger_views, guards
 from controller.web.pace import Turns
 
@@ -50,8 +50,8 @@ async def read_entry(request: web.Request) -> dict[str, Any]:
 
 
 class ChargerPages:
-    def __init__(self, desk: Desk, turns: Turns) -> None:
-        self._desk, self._turns = desk, turns
+    def __init__(self, operations: Operations, turns: Turns) -> None:
+        self._operations, self._turns = operations, turns
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -79,71 +79,81 @@ class ChargerPages:
 
     async def _list(self, _: web.Request) -> web.Response:
         async with self._turns.turn():
-            return web.json_response(charger_views.listing(self._desk))
+            return web.json_response(charger_views.listing(self._operations))
 
     async def _setup(self, _: web.Request) -> web.Response:
-        return web.json_response(charger_views.setup(self._desk))
+        return web.json_response(charger_views.setup(self._operations))
 
     async def _show(self, request: web.Request) -> web.Response:
-        return web.json_response(charger_views.details(self._desk, request.match_info["id"]))
+        return web.json_response(charger_views.details(self._operations, request.match_info["id"]))
 
     async def _add(self, request: web.Request) -> web.Response:
-        self._desk.enrolment.add_charger(await read_entry(request))
+        self._operations.enrolment.add_charger(await read_entry(request))
         return web.json_response({"ok": True})
 
     async def _edit(self, request: web.Request) -> web.Response:
-        self._desk.enrolment.edit(("chargers", request.match_info["id"]), await read_entry(request))
+        self._operations.enrolment.edit(
+            ("chargers", request.match_info["id"]), await read_entry(request)
+        )
         return web.json_response({"ok": True})
 
     async def _remove(self, request: web.Request) -> web.Response:
         await guards.read_body(request, guards.Body)
-        self._desk.enrolment.remove(("chargers", request.match_info["id"]))
+        self._operations.enrolment.remove(("chargers", request.match_info["id"]))
         return web.json_response({"ok": True})
 
     async def _frames(self, request: web.Request) -> web.Response:
-        return web.json_response(await charger_views.frames(self._desk, request.match_info["id"]))
+        return web.json_response(
+            await charger_views.frames(self._operations, request.match_info["id"])
+        )
 
     async def _reset(self, request: web.Request) -> web.Response:
         body = await guards.read_body(request, Reset)
-        return _agreed(await self._desk.tools.reset(request.match_info["id"], hard=body.hard))
+        return _agreed(await self._operations.tools.reset(request.match_info["id"], hard=body.hard))
 
     async def _unlock(self, request: web.Request) -> web.Response:
         body = await guards.read_body(request, AtConnector)
-        return _agreed(await self._desk.tools.unlock(request.match_info["id"], body.connector))
+        return _agreed(
+            await self._operations.tools.unlock(request.match_info["id"], body.connector)
+        )
 
     async def _availability(self, request: web.Request) -> web.Response:
         body, name = await guards.read_body(request, Availability), request.match_info["id"]
         return _agreed(
-            await self._desk.tools.set_in_service(name, body.connector, in_service=body.in_service)
+            await self._operations.tools.set_in_service(
+                name, body.connector, in_service=body.in_service
+            )
         )
 
     async def _settings(self, request: web.Request) -> web.Response:
         key = request.query.get("key", "").strip() or None
-        found = await self._desk.tools.read(request.match_info["id"], key)
+        found = await self._operations.tools.read(request.match_info["id"], key)
         return web.json_response([asdict(s) | {"guarded": why_guarded(s.key)} for s in found])
 
     async def _change(self, request: web.Request) -> web.Response:
         body, name = await guards.read_body(request, Change), request.match_info["id"]
-        return _agreed(await self._desk.tools.change(name, body.key.strip(), body.value))
+        return _agreed(await self._operations.tools.change(name, body.key.strip(), body.value))
 
     async def _charge_now(self, request: web.Request) -> web.Response:
         body = await guards.read_body(request, ChargeNow)
-        await wait_out_replanning(self._desk.host)
-        self._desk.tools.charge_now(request.match_info["id"], body.connector, on=body.on)
+        await wait_out_replanning(self._operations.host)
+        self._operations.tools.charge_now(request.match_info["id"], body.connector, on=body.on)
         return web.json_response({"ok": True})
 
     async def _report(self, request: web.Request) -> web.Response:
-        return web.json_response(self._desk.trials.report(request.match_info["id"]))
+        return web.json_response(self._operations.trials.report(request.match_info["id"]))
 
     async def _test(self, request: web.Request) -> web.Response:
         body = await guards.read_body(request, Test)
-        await wait_out_replanning(self._desk.host)
-        self._desk.trials.start(request.match_info["id"], body.connector, with_restart=body.restart)
+        await wait_out_replanning(self._operations.host)
+        self._operations.trials.start(
+            request.match_info["id"], body.connector, with_restart=body.restart
+        )
         return await self._report(request)
 
     async def _stop_test(self, request: web.Request) -> web.Response:
         await guards.read_body(request, guards.Body)
-        self._desk.trials.stop(request.match_info["id"])
+        self._operations.trials.stop(request.match_info["id"])
         return web.json_response({"ok": True})
 
 

@@ -19,7 +19,7 @@ from controller.config.web import WebConfig
 from controller.controls import Controls
 from controller.errors import ChargequoteError
 from controller.station import Effects
-from controller.upkeep.desk import Desk
+from controller.upkeep.operations import Operations
 from controller.web import assets, guards
 from controller.web.alerts import AlertPages
 from controller.web.cards import CardPages
@@ -45,7 +45,11 @@ _SILENT = logging.Logger("aiohttp", logging.CRITICAL + 1)
 
 class Pages:
     def __init__(
-        self, controls: Controls, config: WebConfig, clock: Clock, desk: Desk | None = None
+        self,
+        controls: Controls,
+        config: WebConfig,
+        clock: Clock,
+        operations: Operations | None = None,
     ) -> None:
         self.watchers: list[Callable[[Literal["deciding", "watching"]], None]] = []
         """Each hears whenever a person's page was served, or asked for a price or a change."""
@@ -58,7 +62,7 @@ class Pages:
         self._driver_links = DriverLinkPages(config, links, turns)
         self._operators = OperatorPages(controls, config, directory, turns)
         self._money = MoneyPages(controls)
-        self._upkeep = _upkeep_routes(desk, turns) if desk else []
+        self._upkeep = _upkeep_routes(operations, turns) if operations else []
         self._monitoring = Monitoring(controls, clock.monotonic, turns)
 
     def note(self, effects: Effects) -> None:
@@ -106,16 +110,16 @@ class Pages:
         return watched
 
 
-def _upkeep_routes(desk: Desk, turns: Turns) -> list[web.RouteDef]:
-    parts = (ChargerPages(desk, turns), CardPages(desk, turns), AlertPages(desk))
+def _upkeep_routes(operations: Operations, turns: Turns) -> list[web.RouteDef]:
+    parts = (ChargerPages(operations, turns), CardPages(operations, turns), AlertPages(operations))
     return [route for part in parts for route in part.routes()]
 
 
 @asynccontextmanager
 async def serving(
-    controls: Controls, config: WebConfig, clock: Clock, desk: Desk | None = None
+    controls: Controls, config: WebConfig, clock: Clock, operations: Operations | None = None
 ) -> AsyncIterator[Pages]:
-    pages = Pages(controls, config, clock, desk)
+    pages = Pages(controls, config, clock, operations)
     runner = web.AppRunner(
         pages.application(),
         access_log=None,

@@ -5,7 +5,7 @@ from tests.support.pages import plug_in
 
 async def run_test(rig, name="A", *, connector=1, restart=True):
     """The report, once the test is over."""
-    trials = rig.gateway.desk.trials
+    trials = rig.gateway.operations.trials
     trials.start(name, connector, with_restart=restart)
     await rig.gateway.idle()
     for _ in range(400):

@@ -1,7 +1,7 @@
 // What is wrong, who is told, and what they were told.
 
 import { call } from "./api.js";
-import { badge, command, follow, tell } from "./desk.js";
+import { badge, command, follow, tell } from "./operations.js";
 import { $, fill, html, onPress, setText } from "./dom.js";
 import { count, dated, words } from "./format.js";
 

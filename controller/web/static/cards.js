@@ -1,7 +1,7 @@
 // Enrolling, editing and blocking cards.
 
 import { call } from "./api.js";
-import { action, badge, chargerLink, command, fillTable, follow, form, numeric, tell } from "./desk.js";
+import { action, badge, chargerLink, command, fillTable, follow, form, numeric, tell } from "./operations.js";
 import { $, confirmed, onPress, setText } from "./dom.js";
 import { kwh, number, rate, shortWhen } from "./format.js";
 

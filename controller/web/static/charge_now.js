@@ -1,6 +1,6 @@
 // Letting a waiting car go first.
 
-import { command, ofCharger } from "./desk.js";
+import { command, ofCharger } from "./operations.js";
 import { confirmed } from "./dom.js";
 
 /** What can be done for the car at a connector, if anything. */

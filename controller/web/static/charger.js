@@ -6,7 +6,7 @@ import { editCharger } from "./charger_form.js";
 import { showTest } from "./charger_test.js";
 import { isRefused, ocppAddress, stateOf } from "./charger_words.js";
 import { statusText } from "./connectors.js";
-import { action, badge, command, fillTable, follow, form, ofCharger, tell } from "./desk.js";
+import { action, badge, command, fillTable, follow, form, ofCharger, tell } from "./operations.js";
 import { $, confirmed, fill, fillFacts, html, onPress, setText } from "./dom.js";
 import { count, dated, kw, number, shortWhen, words } from "./format.js";
 

@@ -1,6 +1,6 @@
 // Adding a charger, and editing one that was added here.
 
-import { command, form, numeric, ofCharger } from "./desk.js";
+import { command, form, numeric, ofCharger } from "./operations.js";
 
 // An answer, unlike the empty choice, and yet empty once it is trimmed.
 const NO_CIRCUIT = " ";

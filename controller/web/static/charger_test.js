@@ -1,6 +1,6 @@
 // "Test this charger": starting a test, following it, and applying what it found.
 
-import { badge, command, form, ofCharger } from "./desk.js";
+import { badge, command, form, ofCharger } from "./operations.js";
 import { $, fill, html, onPress, setText } from "./dom.js";
 import { dated } from "./format.js";
 

@@ -3,7 +3,7 @@
 import { call } from "./api.js";
 import { addCharger } from "./charger_form.js";
 import { isRefused, ocppAddress, stateOf } from "./charger_words.js";
-import { action, badge, chargerLink, fillTable, follow } from "./desk.js";
+import { action, badge, chargerLink, fillTable, follow } from "./operations.js";
 import { $, onPress, setText } from "./dom.js";
 import { shortWhen, words } from "./format.js";
 

@@ -1,7 +1,7 @@
 // The operator's list of drivers' private links.
 
 import { call } from "./api.js";
-import { action, command, fillTable, follow, tell } from "./desk.js";
+import { action, command, fillTable, follow, tell } from "./operations.js";
 import { $, confirmed, onPress, setText } from "./dom.js";
 import { isFree, kwh, rate } from "./format.js";
 

@@ -3,7 +3,7 @@
 import { address, call } from "./api.js";
 import { showBackend } from "./backend.js";
 import { ConnectorTable, keyOf } from "./connectors.js";
-import { command, poll } from "./desk.js";
+import { command, poll } from "./operations.js";
 import { $, confirmed, fill, fillRows, html, onPress, setText } from "./dom.js";
 import * as format from "./format.js";
 import { HOUR, instant, kw, kwh, money, number, words } from "./format.js";

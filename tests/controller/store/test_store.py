@@ -126,3 +126,20 @@ def test_a_database_of_format_3_opens_whole(tmp_path):
     assert shelf.knows_card("CARD", 1894010400)
     assert Kept.restored(bench.store.setting("price_feed"), bench.config).rows[0][2] == 0.09
     bench.store.close()
+
+
+def test_standby_in_a_database_of_format_3_opens_whole(tmp_path):
+    run_sql(tmp_path / FILE_NAME, Path(__file__).with_name("format_3_standby.sql").read_text())
+    bench = Bench(make_config(tmp_path, standby={"price_per_kwh": 0.9}))
+    bench.connect("A", "B", "C")
+    bench.start("C")
+    assert [bench.session(name)["waiting"] is None for name in "ABC"] == [True, False, False]
+    bench.wait(1800)
+    bench.transactions |= {"A": "1", "B": "2"}
+    bench.stop("A", 104)
+    bench.stop("B", 100.5)
+    assert [(row["standby_kwh"], row["billed"]) for row in bench.rows()[:2]] == [
+        (2, Decimal("1.10")),
+        (0.5, Decimal("0.13")),
+    ]
+    bench.store.close()

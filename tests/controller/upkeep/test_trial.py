@@ -74,7 +74,7 @@ async def test_a_good_charger_passes_each_step_and_bills_nobody(make, entry, car
     assert (report["findings"], set(states(report).values())) == ([], {"passed"})
     assert report["summary"] == "This charger works, and needs no settings."
     assert [(row["state"], row["billed"]) for row in rig.rows()] == [("ended", 0)]
-    assert (rig.alarms(), rig.gateway.desk.cards.listed()) == (set(), [])
+    assert (rig.alarms(), rig.gateway.operations.cards.listed()) == (set(), [])
 
 
 @pytest.mark.parametrize("fault", ["relative-only", "cannot-pause", "default-only"])
@@ -139,7 +139,7 @@ async def test_it_gives_way_and_leaves_nothing_behind(make, cause):
     rig = await make("A", "B", capacity_kw=8)
     await rig.simulate("B")
     await with_a_car(rig)
-    trials = rig.gateway.desk.trials
+    trials = rig.gateway.operations.trials
     trials.start("A", 1, with_restart=False)
     while states(trials.report("A"))["higher"] != "running":
         await rig.run(10, step=10)
@@ -156,7 +156,7 @@ async def test_it_gives_way_and_leaves_nothing_behind(make, cause):
         await rig.stop()
         await rig.start()
     await rig.run(30, step=10)
-    report = rig.gateway.desk.trials.report("A")
+    report = rig.gateway.operations.trials.report("A")
     assert (report["state"], report["findings"]) == ("stopped", [])
     assert (session_at(rig), rig.gateway.station.connector("A", 1).favour) == (None, None)
     assert rig.world.overloads() == []
@@ -169,4 +169,4 @@ async def test_it_is_refused_with_no_room_or_no_time(make):
     await rig.arrive("A", 7, 1)
     for name, why in (("A", "leaves no time"), ("B", "no room")):
         with pytest.raises(CommandError, match=why):
-            rig.gateway.desk.trials.start(name, 1, with_restart=False)
+            rig.gateway.operations.trials.start(name, 1, with_restart=False)

@@ -148,5 +148,5 @@ async def test_frames_hold_no_tag_and_no_secret_and_are_bounded(make_site, opera
 
     for _ in range(4):
         await script.call("DataTransfer", {"data": "x" * 200_000})
-    held = site.gateway.desk.logbook.traces["A"].frames
+    held = site.gateway.operations.logbook.traces["A"].frames
     assert 0 < sum(len(data) for _, _, data in held) <= logbook.MOST_BYTES

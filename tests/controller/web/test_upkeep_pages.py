@@ -41,7 +41,7 @@ async def test_a_site_is_set_up_with_no_shell_and_markup_stays_text(make_site, b
     await button(page, "Test this charger").click()
     await submit("Start")
     await expect(button(page, "Stop the test")).to_be_visible()
-    while site.gateway.desk.trials.report(ID)["state"] == "running":
+    while site.gateway.operations.trials.report(ID)["state"] == "running":
         await site.run(10, step=10)
     await poll_now(page)
     await button(page, "Apply").click()

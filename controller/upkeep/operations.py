@@ -12,7 +12,7 @@ from ocpp_adapter.events import Event
 from ocpp_adapter.logbook import Logbook
 
 
-class Desk:
+class Operations:
     def __init__(self, host: Host, enrolment: Enrolment, alerts: Alerts) -> None:
         self.host, self.enrolment, self.alerts = host, enrolment, alerts
         self.logbook = host.server.logbook = Logbook(host.now)
