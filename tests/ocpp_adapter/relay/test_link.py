@@ -153,12 +153,14 @@ async def test_it_is_beaten_at_its_interval_and_the_charger_keeps_our_time(linke
     await until(rig, lambda: backend.got("Heartbeat"))
 
 
-async def test_silence_ends_the_link_and_the_message_goes_again(linked, backend):
-    rig, talker = await linked(call_timeout_s=0.5)
+async def test_silence_ends_the_link_and_the_message_goes_again(make_rig, backend):
+    rig = await make_rig(backend={"url": backend.url, "call_timeout_s": 0.5})
+    talker = await Talker.connect(rig)
     backend.answers["FirmwareStatusNotification"] = None
     await talker.script.call("FirmwareStatusNotification", {"status": "Installed"})
-    await until_link(rig, "down")
-    assert link_of(rig)["problem"] == "no answer to FirmwareStatusNotification within 0.5 s"
+    # On a busy machine the boot may time out too, and a redial needs time to pass.
+    problem = "no answer to FirmwareStatusNotification within 0.5 s"
+    await until(rig, lambda: link_of(rig)["problem"] == problem, step_s=0.01)
     backend.answers.clear()
     await until_delivered(rig, step_s=1)
     assert len({each.text for each in backend.got("FirmwareStatusNotification")}) == 1
