@@ -158,6 +158,9 @@ class Delivery:
         if self._books.site.config.standby:
             self._books.to_lend[allocation.connector] = None
 
+    def cheap_again_at(self) -> Instant | None:
+        return standby.cheap_again_at(self._books)
+
     def why_waiting(self, allocation: Allocation) -> standby.Wait:
         """For a car that wants more and has no current coming."""
         return standby.why_waiting(self._books, allocation)

@@ -87,5 +87,13 @@ def pause_above(books: Books) -> float:
     return math.inf if limit is None else limit
 
 
+def cheap_again_at(books: Books) -> Instant | None:
+    """Within the longest stay."""
+    grid, first = books.site.grid, books.site.grid.index(books.site.now)
+    prices = books.prices.tariff.prices(first, books.site.max_stay_s // grid.slot_s + 1)
+    is_cheap = prices <= pause_above(books)
+    return grid.start(first + int(is_cheap.argmax())) if is_cheap.any() else None
+
+
 def is_dear(books: Books, at: Instant) -> bool:
     return energy_price(books, at) > pause_above(books)

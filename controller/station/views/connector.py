@@ -114,6 +114,7 @@ class SessionView:
             return None
         elif starts is None:
             reason = self._sales.why_waiting(deal)
+            starts = self._sales.delivery.cheap_again_at() if reason is Wait.ENERGY_DEAR else None
         else:
             reason = Wait.SCHEDULED
         return {"reason": reason.value, "starts": starts and self._site.iso(starts)}

@@ -108,6 +108,7 @@ def test_a_promise_waits_for_cheap_hours_if_the_site_or_a_tag_says_so(site, sect
 def test_it_pauses_while_energy_is_dear(site):
     bench, garage = site(tariff=CHEAP_AT_NOON, standby={"pause_above_per_kwh": 0.15})
     garage.park("A")
+    assert bench.session("A")["waiting"] == {"reason": "energy_dear", "starts": at(2)}
     garage.run(119)
     assert (garage.kwh("A"), waits(bench, "A")) == ([0], "scheduled")
     garage.run(61)
