@@ -5,6 +5,7 @@ import pytest
 from controller.errors import CommandError
 from controller.policy import site_policy
 from ocpp_adapter.commands import Outcome, StopRemotely
+from ocpp_adapter.events import ChargerLimit, Rates
 from tests.support.garage import Garage
 from tests.support.site import HOUR, T0, at
 
@@ -341,3 +342,11 @@ def test_a_large_site_shares_in_steps_and_gives_way_before_it_shares_anew(site):
     bench.wait(1)
     assert sum(bench.amps(*names)) == 7 * 120
     assert set(bench.amps(*names)) <= {6, 7, 8}
+
+
+def test_it_keeps_within_a_limit_that_the_charger_states_later(site):
+    bench, garage = site()
+    garage.park("A", "B")
+    garage.run(1)
+    bench.tell("A", ChargerLimit(0, "ems", (Rates(unit="A", steps=((T0, 14),)),)))
+    assert bench.amps("A", "B") == [14, 29]
