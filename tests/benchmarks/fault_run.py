@@ -1,11 +1,13 @@
 """The long fault run: python -m tests.benchmarks.fault_run [SESSIONS] [SEED] [STANDBY, 0 or 1]
 
-With --backend, it runs behind a back end that fails too.
+With --backend, it runs behind a back end that fails too. Otherwise --lossy has reboots lose
+transactions and registers.
 """
 
 import asyncio
 import json
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,5 +25,6 @@ def main(kind, sessions=2000, seed=1, standby=1):
 
 
 if __name__ == "__main__":
-    numbers = [int(each) for each in sys.argv[1:] if each != "--backend"]
-    sys.exit(main(BackendFaultRun if "--backend" in sys.argv else FaultRun, *numbers))
+    numbers = [int(each) for each in sys.argv[1:] if not each.startswith("--")]
+    plain = partial(FaultRun, lossy="--lossy" in sys.argv)
+    sys.exit(main(BackendFaultRun if "--backend" in sys.argv else plain, *numbers))

@@ -14,7 +14,7 @@ from ocpp_adapter.maintenance import Maintenance
 from tests.support.brokers import PATIENCE_S, find_tool
 from tests.support.process import chargequote, daemon, write_site
 from tests.support.rig import eventually
-from tests.support.site import T0
+from tests.support.site import T0, at
 
 HERE = Path(__file__).parent
 
@@ -65,3 +65,19 @@ async def test_an_operators_calls(rig, node, version):
         process.kill()
         failures, _ = await process.communicate()
     assert failures == b""
+
+
+async def test_a_takeover_in_mid_session_on_the_second_connector(make_rig, version, node):
+    rig = await make_rig(chargers=[{"id": "A", "connectors": 2}], defaults={"max_price_per_kwh": 1})
+    command = [node, HERE / "takeover.js", rig.url, "A", f"ocpp{version}", at(0)]
+    output = await asyncio.to_thread(subprocess.check_output, command, timeout=PATIENCE_S)
+    seen = json.loads(output)
+    assert seen["failures"] == []
+    # Nothing was cleared that could have been ours.
+    clears = [
+        json.dumps(call) for action, call in seen["calls"] if action == "ClearChargingProfile"
+    ]
+    assert all('"stackLevel"' in call or "MaxProfile" in call for call in clears)
+    (row,) = rig.rows()
+    assert (row["connector"], "adopted" in row["flags"]) == (2, True)
+    assert (row["state"] == "ended") == (version == "2.0.1")

@@ -7,9 +7,10 @@ from decimal import Decimal
 from tests.support.fault_site import STANDBY_PER_KWH
 
 SHORTFALL_KWH = 0.051
+UNSEEN = {"stop_missing", "meter_reset", "reading_ignored"}
 
 
-def audit_sessions(visits, rows, events):
+def audit_sessions(visits, rows, events, rebooted=()):
     """The problems, the causes of the announced shortfalls, and the number of promises."""
     placed = {
         (row["charger"], row["connector"], datetime.fromisoformat(row["arrival"]).timestamp()): row
@@ -23,7 +24,10 @@ def audit_sessions(visits, rows, events):
         if row is None:
             problems["lost sessions"] += 1
             continue
-        problems["wrong energy"] += abs(row["delivered_kwh"] - received_kwh) > 0.002
+        # What flowed between the last sample and a reboot that lost it is not known to anyone.
+        is_cut_short = visit in rebooted and bool(UNSEEN & set(row["flags"]))
+        unknown_kwh = max(received_kwh - row["delivered_kwh"], 0) * is_cut_short
+        problems["wrong energy"] += abs(row["delivered_kwh"] + unknown_kwh - received_kwh) > 0.002
         promise = promises.get(row["id"])
         problems["lost acceptances"] += visit.outcome == "accepted" and promise is None
         standby_due = row["standby_kwh"] * STANDBY_PER_KWH
@@ -37,7 +41,9 @@ def audit_sessions(visits, rows, events):
             problems["wrong bills"] += not (row["billed"] <= most and row["price"] == price)
             if (missing_kwh := promise["energy_kwh"] - received_kwh) > SHORTFALL_KWH:
                 news = told.get(row["id"], {"shortfall_kwh": 0, "cause": None})
-                problems["silent shortfalls"] += abs(news["shortfall_kwh"] - missing_kwh) > 0.01
+                problems["silent shortfalls"] += (
+                    abs(news["shortfall_kwh"] - unknown_kwh - missing_kwh) > 0.01
+                )
                 causes[news["cause"]] += 1
     problems["doubled sessions"] = max(len(rows) - len(visits), 0)
     return problems, causes, len(promises)

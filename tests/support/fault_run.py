@@ -33,7 +33,7 @@ USUAL_BUILDING_KW = (3, 2.5, 2)
 class FaultRun:
     """`harshness` multiplies how often each fault strikes."""
 
-    def __init__(self, folder, seed, harshness=1, standby=False):
+    def __init__(self, folder, seed, harshness=1, standby=False, lossy=False):
         self.rng, self.harshness, self.folder = random.Random(seed), harshness, folder
         self.clock = ManualClock(T0)
         # It keeps the listener's messages through its own restarts, so that none is missed.
@@ -41,15 +41,16 @@ class FaultRun:
         self.broker = Mosquitto(folder, f"allow_anonymous true\n{lasting}")
         self.events, self.visits, self.faults, self.cars = {}, {}, Counter(), Counter()
         self.broker_back_at = self.daemon_back_at = None
-        self.is_armed = False
+        self.is_armed, self.rebooted = False, set()
         (port,) = free_ports(1)
         self.config = fault_site.write_site(folder / "site.toml", port, self.broker.port, standby)
         self.world = world_of(self.config, self.clock.now)
         self.world.set_building_load(USUAL_BUILDING_KW)
         self.chargers = [
             SimCharger(spec, f"ws://127.0.0.1:{port}", self.world)
-            for spec in fault_site.specs(self.config, self.rng)
+            for spec in fault_site.specs(self.config, self.rng, lossy)
         ]
+        self.lossy = [self.chargers[index] for index in fault_site.LOSSY if lossy]
         self.judge = Judge(self.world, self.config)
         self.building_calms_at = self.meter_back_at = self.limit_ends_at = 0
         self.meter_sent_at, self.known_wires = T0, set()
@@ -199,6 +200,11 @@ class FaultRun:
         if strikes("lost replies", 1):
             charger.loses_next_reply = True
         if strikes("charger reboots", 3):
+            if self.lossy and self.faults["charger reboots"] % 2:
+                # Those that lose something are few.
+                charger = self.lossy[self.faults["charger reboots"] // 2 % len(self.lossy)]
+            if charger in self.lossy:
+                self.rebooted.update(outlet.visit for outlet in charger.outlets)
             charger.reboot(self.rng.choice([60, 600]))
         now = self.clock.now()
         if strikes("building jumps", 3):
@@ -272,7 +278,9 @@ class FaultRun:
 
     def _audit(self):
         world, events = self.world, [self.events[seq] for seq in sorted(self.events)]
-        problems, causes, accepted = audit_sessions(self.visits, self._rows(), events)
+        problems, causes, accepted = audit_sessions(
+            self.visits, self._rows(), events, self.rebooted
+        )
         breaches = {"overloads": world.overloads(), "invalid frames": world.violations}
         breaches |= self.judge.breaches
         breaches["quotes changed by standby"] = self.standby_probe.changed

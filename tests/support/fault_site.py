@@ -55,6 +55,8 @@ CHARGERS = [
 
 
 STANDBY_PER_KWH = 0.25
+# By position: what those chargers do instead, in a run whose reboots lose something.
+LOSSY = {1: "loses-transaction", 2: "loses-transaction", 8: "resets-register"}
 
 
 def write_site(path, ocpp_port, mqtt_port, standby=False):
@@ -67,10 +69,15 @@ def write_site(path, ocpp_port, mqtt_port, standby=False):
     return load_config(path)
 
 
-def specs(config, rng):
+def specs(config, rng, lossy=False):
     """Where the file does not say how a charger is wired, it may be any way."""
     for index, (entry, (habit, _)) in enumerate(zip(config.chargers, CHARGERS, strict=True)):
-        spec = charger_spec(entry, index, config.site.voltage, FAULTS.get(habit, Habits()))
+        spec = charger_spec(
+            entry,
+            index,
+            config.site.voltage,
+            FAULTS.get(LOSSY.get(index, habit) if lossy else habit, Habits()),
+        )
         yield replace(spec, wiring=spec.wiring or tuple(rng.sample(_L123, spec.phases)))
 
 

@@ -37,6 +37,9 @@ class StandbySite(Site):
         has_promises = any(c.session and c.session.promise for c in bench.station.view.connectors)
         if has_promises and not bench.config.pricing.hold_schedules:
             return
+        # The first command would end a failure of the disk, and those who waited would be booked.
+        if not bench.rooms.journal.storage_works:
+            return
         quoted = self._estimate(name, need)
         for on in (False, True):
             for other in others:

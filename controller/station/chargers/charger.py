@@ -34,6 +34,7 @@ class Charger:
     outage: tuple[Instant, Instant] = (0, math.inf)
     """When it last went offline, and came back."""
     online_since: Instant = math.inf
+    booted_at: Instant = 0
     rate_unit: RateUnit | None = None
     max_periods: int | None = None
     serial: str | None = None
@@ -63,7 +64,8 @@ class Charger:
         self.online_since = now if online else math.inf
         self.clock.reconnected()
 
-    def note_boot(self, serial: str | None) -> None:
+    def note_boot(self, serial: str | None, now: Instant) -> None:
+        self.booted_at = now
         if serial and self.serial not in (None, serial):
             self.rate_unit = self.max_periods = None
         self.serial, self.status, self.limits = serial or self.serial, Status.UNKNOWN, ()

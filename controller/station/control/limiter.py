@@ -82,6 +82,7 @@ class LimiterRecord:
     transaction_bound: Schedule = IDLE
     transaction_confirmed: Schedule | None = None
     applied: Schedule = IDLE
+    allowed: Schedule | None = None
     refuses_default: bool = False
     overdrawing: bool = False
     session_max_periods: int | None = None
@@ -323,6 +324,7 @@ class Limiter:
             transaction_bound=bound(self.transaction),
             transaction_confirmed=self.transaction.confirmed,
             applied=self.applied,
+            allowed=self.allowed.lower(Schedule.constant(self.config.max_current_a)),
             refuses_default=self.refuses_default,
             overdrawing=self.overdraw is not None,
             session_max_periods=self.session_max_periods,
@@ -333,7 +335,9 @@ class Limiter:
         self.default = Profile(stored.default_bound, stored.default_confirmed)
         self.transaction = Profile(stored.transaction_bound, stored.transaction_confirmed)
         self.applied, self.refuses_default = stored.applied, stored.refuses_default
-        self.allowed = _ANYTHING if self.has_no_limit else self.applied.upper(self.held)
+        self.allowed = (
+            _ANYTHING if self.has_no_limit else (stored.allowed or self.applied).upper(self.held)
+        )
         self.overdraw = Overdraw(now) if stored.overdrawing else None
         self.audit = Audit(is_over=stored.overdrawing, over_at=now)
         self.session_max_periods = stored.session_max_periods

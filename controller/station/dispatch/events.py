@@ -21,7 +21,7 @@ def route(rooms: Rooms, charger: Charger, event: events.Event) -> Answer:
             note_link(rooms, charger, online=isinstance(event, events.Connected))
         case events.Booted(serial):
             rooms.control.note_serial(charger, serial)
-            charger.note_boot(serial)
+            charger.note_boot(serial, rooms.site.now)
             rooms.control.follow_limits(charger)
             reconciling.note_boot(rooms, charger)
             rooms.agenda.touch(*charger.connectors)

@@ -94,7 +94,7 @@ class Meter:
         is_from_zero = register < self.opening_kwh or not self.opening_kwh
         if is_from_zero and register <= most_kwh:
             self.delivered_kwh = round(self.delivered_kwh + register, 7)
-        self.rebooted, self.before_kwh = False, None
+        self.before_kwh = None
         self.doubts.add(Doubt.METER_RESET)
 
     def _step(self, register: float, closes: bool, most_kwh: float) -> float | None:

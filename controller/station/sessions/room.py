@@ -100,6 +100,9 @@ class Sessions:
             meter=Meter(at=at, received_at=self.site.now),
         )
         session.flag(Flag.START_MISSING, report.stage is Stage.ENDED)
+        if at < charger.booted_at and report.stage is Stage.STARTED:
+            # It has waited in the charger's queue, and may not have outlived the boot.
+            session.note_boot(charger.booted_at, self.site.now)
         if report.stage is Stage.UPDATED:
             # Somebody let it start, perhaps the controller before us.
             session.flag(Flag.ADOPTED)

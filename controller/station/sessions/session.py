@@ -150,6 +150,9 @@ class Session:
     def count(self, reading: Reading, now: Instant, cap_kwh: float = math.inf) -> bool:
         """Take a reading into its energy. True if the register was taken."""
         counted = self._read(self.meter, reading, now, cap_kwh)
+        # Until a reading from after the boot, since a queue may span several.
+        if counted and self.meter.rebooted and self.meter.at > self.charger.booted_at > 0:
+            self.meter.rebooted = False
         self.car.note_energy(self.meter.delivered_kwh)
         return counted
 

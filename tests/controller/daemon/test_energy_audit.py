@@ -3,6 +3,7 @@
 import pytest
 
 from hardware_sim.habits import FAULTS, Habits
+from ocpp_adapter.commands import Outcome
 from ocpp_adapter.events import Booted, Status, StatusChanged
 from tests.support.site import AS_QUOTED, HOUR, T0, at
 
@@ -180,3 +181,18 @@ def test_a_jump_that_the_currents_speak_against_is_not_billed(at_14_a):
         at_14_a.wait(30)
         at_14_a.meter("A", kwh, 14)
     assert (at_14_a.session("A")["delivered_kwh"], at_14_a.alarms()) == (0.08, set())
+
+
+def test_a_profile_whose_reply_was_lost_still_explains_the_register_after_restarts(bench):
+    bench.replies["A"] = Outcome.NO_ANSWER
+    bench.book("A", 3, 1)
+    bench.disconnect("A")
+    for _ in range(2):
+        bench.wait(HOUR)
+        bench.rooms.journal.save_charger(bench.rooms.site.chargers["A"])
+        bench.commit()
+        bench.restart()
+    bench.replies.clear()
+    bench.connect("A")
+    bench.meter("A", 103)
+    assert bench.alarms() == set()

@@ -5,7 +5,8 @@ from tests.support.fault_run import FaultRun
 
 @pytest.mark.parametrize("standby", [False, True])
 async def test_a_short_harsh_run_breaks_no_promise(tmp_path, standby):
-    result = await FaultRun(tmp_path, seed=1, harshness=5, standby=standby).run(sessions=60)
+    run = FaultRun(tmp_path, seed=1, harshness=5, standby=standby, lossy=not standby)
+    result = await run.run(sessions=60)
     assert result["problems"] == {}, result["first_breaches"]
     assert len(result["faults"]) == 8
     assert result["untested"] == []

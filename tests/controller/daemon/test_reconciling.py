@@ -223,3 +223,14 @@ async def test_a_charger_with_two_periods_gets_all_of_its_energy(make_rig):
     await rig.run(HOUR / 2, step=30)
     assert len(levels_a - {0}) > 1
     assert 2.3 <= car.received_kwh <= 2.32
+
+
+async def test_a_transaction_begun_and_lost_while_offline_is_ended(make_rig, version):
+    rig = await make_rig(defaults=STANDING)
+    charger = await rig.simulate("A", version, FAULTS["loses-transaction"])
+    await rig.cut("A", 600)
+    await rig.arrive("A", 5, 2)
+    await rig.run(300)
+    charger.reboot(10)
+    await rig.run(90, step=5)
+    assert [row["state"] for row in rig.rows()] == ["ended"]

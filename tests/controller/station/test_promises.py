@@ -7,12 +7,18 @@ from controller.station.capacity import constraints, room
 from controller.station.control import writer
 from controller.station.delivery import books
 from tests.support.promises import Site, WiredSite, search
+from tests.support.reboot_promises import RebootingSite
 from tests.support.standby_promises import StandbySite, WiredStandbySite
 
 
 @pytest.mark.parametrize("site", [Site, WiredSite, StandbySite, WiredStandbySite])
 def test_the_three_promises_hold_after_every_step(site):
     run_state_machine_as_test(site, settings=search(int(os.environ.get("PROMISE_EXAMPLES", 40))))
+
+
+def test_they_hold_through_reboots_that_lose_transactions_profiles_and_registers():
+    examples = int(os.environ.get("PROMISE_EXAMPLES", 12))
+    run_state_machine_as_test(RebootingSite, settings=search(examples))
 
 
 def test_the_check_fails_without_the_rule_of_reductions_first(monkeypatch):
