@@ -8,8 +8,9 @@ from hypothesis.stateful import invariant, rule
 
 from controller.errors import CommandError
 from controller.station.records import Refusal, Request
-from tests.support.promises import Site, WiredSite, names, needs
+from tests.support.promises import Site, names, needs
 from tests.support.site import HOUR
+from tests.support.wired_promises import WiredSite
 
 PRICE = Decimal("0.25")
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import rule, run_state_machine_as_test
 
 from controller.errors import CommandError
-from tests.support.promises import Site, WiredSite, names, search
+from tests.support.promises import Site, names, search
+from tests.support.wired_promises import WiredSite
 
 
 class Operator:

@@ -6,9 +6,10 @@ from hypothesis.stateful import run_state_machine_as_test
 from controller.station.capacity import constraints, room
 from controller.station.control import writer
 from controller.station.delivery import books
-from tests.support.promises import Site, WiredSite, search
+from tests.support.promises import Site, search
 from tests.support.reboot_promises import RebootingSite
 from tests.support.standby_promises import StandbySite, WiredStandbySite
+from tests.support.wired_promises import WiredSite
 
 
 @pytest.mark.parametrize("site", [Site, WiredSite, StandbySite, WiredStandbySite])
