@@ -72,6 +72,7 @@ class ChargerConfig(Section):
     smart_charging: bool = True
     keeps_profile_offline: bool = True
     resend_on_resume: bool = False
+    reports_total_current: bool = False
     clear_profiles: bool = True
     profiles_by_connector: bool = False
     set_up_metering: bool = True
@@ -133,6 +134,11 @@ class ChargerConfig(Section):
         if fitting := bisect_right(self.levels_a, self.fallback_current_a):
             return self.levels_a[fitting - 1]
         return 0.0 if self.can_pause else self.levels_a[0]
+
+    @property
+    def reports_phase_current(self) -> bool:
+        """A DC charger's current is the battery's, and a sum says nothing of any one phase."""
+        return not (self.is_dc or self.reports_total_current)
 
     @property
     def can_be_held(self) -> bool:

@@ -90,8 +90,8 @@ def review(rooms: Rooms, deal: Deal) -> None:
 
 
 def _stated_kw(connector: Connector, reading: Reading) -> float | None:
-    # A DC charger's current is the battery's.
-    return reading.power_kw if connector.config.is_dc else connector.power_in(reading)
+    is_per_phase = connector.config.reports_phase_current
+    return connector.power_in(reading) if is_per_phase else reading.power_kw
 
 
 def _doubt(

@@ -32,8 +32,8 @@ def observe(
 ) -> None:
     """`counted` says that the session's meter took the reading's register."""
     limiter = rooms.control.limiter(connector)
-    if connector.config.is_dc:
-        reading = replace(reading, current_a=None, phase_currents_a=None)  # It is the battery's.
+    if not connector.config.reports_phase_current:
+        reading = replace(reading, current_a=None, phase_currents_a=None)
     if deal and rooms.sessions.learn_phases(deal.session, reading):
         deal.allocation.may_replan_at_once()
         rooms.agenda.touch(connector)

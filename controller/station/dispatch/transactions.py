@@ -93,7 +93,7 @@ def _update(
         deal.postpone(now + BACKLOG_QUIET_S)
         rooms.agenda.wake(connector, now + BACKLOG_QUIET_S)
         # A DC charger reports the battery's current, which no limit of ours is about.
-        if report.readings and not connector.config.is_dc:
+        if report.readings and connector.config.reports_phase_current:
             rooms.control.check_backlog(connector, report.readings[-1].current_a, at)
 
 

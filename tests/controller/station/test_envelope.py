@@ -259,3 +259,17 @@ def test_a_profile_that_overtakes_its_start_is_retried_and_a_long_one_is_shorten
     first, retried, shortened = (len(profile.steps) for profile in bench.profiles("A")[1:])
     assert first == retried > shortened == 2
     assert bench.steps("A")[-1][1] == 0
+
+
+@pytest.mark.parametrize(
+    ("is_sum", "power_kw", "alarms"), [(False, 6.9, 1), (True, 6.9, 0), (True, 11, 1)]
+)
+def test_a_current_that_is_a_sum_of_phases_is_judged_by_its_power(
+    make_bench, is_sum, power_kw, alarms
+):
+    charger = {"id": "A", "phases": 3, "reports_total_current": is_sum}
+    bench = make_bench(chargers=[charger], site={"capacity_kw": 7})
+    bench.book("A", 6.5, 1)
+    bench.wait(30)
+    bench.meter("A", 100.04, amps=power_kw / 0.23, power_kw=power_kw)
+    assert bench.alarms() & {("overdraw", "A")} == set([("overdraw", "A")] * alarms)
