@@ -56,6 +56,8 @@ class CheckTransaction:
 @dataclass(frozen=True)
 class SetUpMetering:
     interval_s: int
+    only_if_lost: bool = False
+    """Only if the charger says that its samples lack the register."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ocpp_adapter import coerce
 from ocpp_adapter.caller import Caller
 from ocpp_adapter.commands import CheckTransaction, Outcome
-from ocpp_adapter.dialect import Context, Dialect, capabilities, outcome
+from ocpp_adapter.dialect import REGISTER, Context, Dialect, capabilities, outcome
 from ocpp_adapter.events import TransactionRules
 
 TIMEOUT_S = 10
@@ -75,6 +75,12 @@ class Inquiry:
                 return Outcome.NOT_YET if is_queued else Outcome.GONE
         await self.ask_state([command.connector])
         return Outcome.NO_ANSWER
+
+    async def lacks_register(self) -> bool:
+        """It says that it does not sample its register. One that does not say is left alone."""
+        lists = await self._read("measurands", *self._dialect.measurand_settings)
+        whole = (one for one in lists if one is not None and len(one) < coerce.MAX_TEXT_LENGTH)
+        return any(REGISTER.lower() not in one.lower() for one in whole)
 
     async def _ask_connector(self, connector: int) -> Outcome:
         dialect, context, result = self._dialect, self._context, Outcome.NOT_SENT

@@ -18,6 +18,7 @@ from ocpp_adapter.commands import (
     Outcome,
     ReportState,
     SetProfile,
+    SetUpMetering,
 )
 from ocpp_adapter.dialect import BOOT, Context, Dialect, Request, outcome, serial_number
 from ocpp_adapter.display import Display, DisplayCommand
@@ -146,6 +147,8 @@ class Link:
                     return await self.inquiry.ask_state([connector])
                 case CheckTransaction():
                     return await self.inquiry.check(command)
+                case SetUpMetering(only_if_lost=True) if not await self.inquiry.lacks_register():
+                    return Outcome.ACCEPTED
             requests = self._dialect.requests(command)
         except ValueError:
             log.warning("the transaction began in another OCPP version", charger=self._charger)

@@ -17,6 +17,8 @@ _NOTICES = (
 )
 _STOP_TRIGGERS = ("stopauthorized", "deauthorized", "remotestop")
 _POINTS = ("TxStartPoint", "TxStopPoint")
+_MEASURANDS = ("TxUpdatedMeasurands", "TxStartedMeasurands", "TxEndedMeasurands")
+_COMPONENTS = dict.fromkeys(_MEASURANDS, "SampledDataCtrlr") | dict.fromkeys(_POINTS, "TxCtrlr")
 _MAXIMUM = "ChargingStationMaxProfile"
 # Far from those of a back end, which sees ours in the transaction's events.
 _remote_start_ids = itertools.count(2_100_000_001)
@@ -118,7 +120,7 @@ def _read_variable(component: str, name: str, **instance: str) -> Request:
 
 
 def _read_setting(name: str) -> Request:
-    return _read_variable("TxCtrlr" if name in _POINTS else "SmartChargingCtrlr", name)
+    return _read_variable(_COMPONENTS.get(name, "SmartChargingCtrlr"), name)
 
 
 def _profile_request(command: commands.SetProfile, level: int) -> Request:
@@ -209,6 +211,7 @@ DIALECT = dialect.Dialect(
     status_trigger=lambda evse, plug: _trigger("StatusNotification", id=evse, connectorId=plug),
     transaction_trigger=lambda evse: _trigger("TransactionEvent", id=evse),
     answers_any_frame=True,
+    measurand_settings=_MEASURANDS,
     levels_setting="ProfileStackLevel",
     point_settings=_POINTS,
     unit_setting="RateUnit",

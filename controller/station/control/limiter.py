@@ -50,6 +50,10 @@ class Setup:
     status_due_at: Instant = 0
     whole_amps: bool = False
     metering_set_up: bool = False
+    metering_in_doubt: bool = False
+    metering_ordered_at: Instant = 0
+    metering_orders: int = 0
+    """How many have followed closely on each other."""
     profiles_start: Instant = 0
     """The latest start that a profile of its has been given."""
     needs_clock: bool = False

@@ -113,6 +113,7 @@ class Control:
         """After a boot or a reconnect nothing is taken for granted: all profiles go out again."""
         journal = self._limiters.journal
         leftovers.note_ready(self._limiters, charger, is_resumed=ready.resumed)
+        self.setup(charger).metering_in_doubt |= not ready.resumed
         self.rewrite_all(charger)
         (journal.save_charger if charger.max_periods == 1 else journal.save_soon)(charger)
 

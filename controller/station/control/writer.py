@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.station.chargers import Charger, Connector
 from controller.station.common import EFFORT_A_LOOK, Schedule, take_first
-from controller.station.control import leftovers
+from controller.station.control import leftovers, metering
 from controller.station.control.limiter import Limiter
 from controller.station.control.limiters import GRACE_S, Limiters, Order
 from controller.station.control.profile import Profile
@@ -64,11 +64,8 @@ def _steer(limiters: Limiters, limiter: Limiter, target: Target | None) -> bool:
         return True
     if limiter.setup.clear_due and leftovers.is_busy(limiters, charger):
         leftovers.sweep_if_guarded(limiters, charger)
-    # Last, and only once, since it makes some firmware reboot.
-    if charger.config.set_up_metering and not limiter.setup.metering_set_up:
-        limiter.setup.metering_set_up = True
-        limiters.journal.save_soon(charger)
-        limiters.order(charger, commands.SetUpMetering(site.config.ocpp.meter_interval_s))
+    # Last, since it makes some firmware reboot.
+    metering.set_up_if_due(limiters, charger)
     return False
 
 

@@ -22,7 +22,9 @@ def test_foreign_profiles_are_cleared_once_and_defaults_come_before_anything_els
     bench.wait(60)
     bench.restart()
     bench.connect("A")
-    assert [type(command) for _, command in bench.sent[4:]] == [SetProfile, SetProfile]
+    *profiles, metering = (command for _, command in bench.sent[4:])
+    assert [type(command) for command in profiles] == [SetProfile, SetProfile]
+    assert metering == SetUpMetering(30, only_if_lost=True)
 
 
 def test_a_car_that_follows_its_schedule_costs_one_write(bench):
