@@ -41,6 +41,9 @@ def check(
     ahead_s = 0 if clock.is_wrong else max(clock.skew_s, 0)
     limit_a = allowed.peak(at - settle_s, site.now + ahead_s + 1)
     if drawn_a > limit_a * margin + NOISE_A:
+        # It may have waited in the charger's queue since before any limit of ours held.
+        if drawn_a <= limiter.allowed.peak(at - settle_s, at + 1) * margin + NOISE_A:
+            return Verdict.NO_NEWS
         return escalate(limiters, limiter, f"draws {drawn_a:.1f} A under a limit of {limit_a:g} A")
     if not limiter.audit.is_over or not running:
         note_obeys(limiters, limiter)
