@@ -56,7 +56,8 @@ function remark(connector) {
     return `${kwh(session.shortfall_kwh)} short: ${cause(session.shortfall_cause)}`;
   }
   const isStandbyAlone = session.standby && ["started", "expired"].includes(session.state);
-  return [session.standby && "On standby", !isStandbyAlone && UNBOOKED[session.state], ...session.flags.map(words)].filter(Boolean).join(", ");
+  const isPromisedFirst = session.state === "accepted" && session.delivered_kwh < session.energy_kwh;
+  return [session.standby && (isPromisedFirst ? "Then standby" : "On standby"), !isStandbyAlone && UNBOOKED[session.state], ...session.flags.map(words)].filter(Boolean).join(", ");
 }
 
 class Row {

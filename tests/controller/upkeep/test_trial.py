@@ -14,6 +14,7 @@ THREE_PHASE = {"id": "A", "phases": 3, "max_current_a": 16}
 UNLIMITED, FORGETS = {"smart_charging": False}, {"keeps_profile_offline": False}
 # For each of the simulator's faults: its finding, if that has another name, and the settings.
 EXPECTED = {
+    "total-current": ("", {"reports_total_current": True}),
     "hidden-watts-only": ("hides_settings watts_only", {"rate_unit": "W"}),
     "two-periods": ("few_periods", {}),
     "three-periods": ("few_periods", {}),
