@@ -11,7 +11,7 @@ async def test_a_short_harsh_run_breaks_no_promise(tmp_path, standby):
     assert len(result["faults"]) == 8
     assert result["untested"] == []
     assert result["accepted"] > 15
-    assert (result["standby_kwh"] > 20) == standby
+    assert (result["standby_kwh"] > 0) == standby
     assert result["cars"]["on fewer phases"] > 5
     for circuit in result["circuits"].values():
         assert max(circuit["peak_a"]) > 0.75 * circuit["max_current_a"]
