@@ -53,7 +53,7 @@ class Publisher:
     def notify(self, effects: Effects) -> None:
         site = self._site
         for connector in effects.changed:
-            outline = _outline(site, connector)
+            outline = connector.outline
             if self._outlines.get(connector) != outline:
                 self._outlines[connector] = outline
                 self._changed[connector] = None
@@ -86,7 +86,7 @@ class Publisher:
     def start_over(self) -> None:
         """Publish all state anew, for a broker that may have lost it or for other connectors."""
         self._retained, self._metered = {}, {}
-        self._outlines = {c: _outline(self._site, c) for c in self._site.connectors}
+        self._outlines = {c: c.outline for c in self._site.connectors}
         self._changed = dict.fromkeys(self._site.connectors)
         self._news.set()
         self._site_news.set()
@@ -192,15 +192,3 @@ class Publisher:
                     queue.popleft()
             if queue is self._events:
                 self._on_published(batch)
-
-
-def _outline(site: SiteView, connector: ConnectorView) -> object:
-    """What must not wait, and may change with no event."""
-    session = connector.session
-    return (
-        connector.online,
-        connector.status,
-        connector.limit_a,
-        session and (session.id, session.state, session.schedule, session.schedule.at(site.now)),
-        session and site.config.standby and (session.waiting, session.standby is None),
-    )

@@ -31,6 +31,11 @@ class Control:
     def has_work(self) -> bool:
         return bool(self._limiters.to_steer or self._limiters.to_raise)
 
+    @property
+    def may_send(self) -> bool:
+        limiters = self._limiters
+        return bool(limiters.to_steer or limiters.to_raise or limiters.has_more_room)
+
     def limiter(self, connector: Connector) -> Limiter:
         return self._limiters.of[connector]
 

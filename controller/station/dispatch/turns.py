@@ -45,6 +45,8 @@ class Turns:
 
     def steer(self) -> None:
         """Send what the changes call for. They must be stored by now."""
+        if not self.rooms.control.may_send:
+            return
         for connector in self.rooms.control.steer(self._target):
             self.rooms.delivery.rebook(connector)
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from enum import Enum, auto
+from operator import attrgetter
 from typing import Self
 
 from controller.slots import Instant
@@ -27,7 +28,7 @@ class CarState(Enum):
 _TAKES_NOTHING = (CarState.IDLE, CarState.FULL)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class CarRecord:
     phases: int | None = None
     min_a: float | None = None
@@ -42,6 +43,7 @@ class CarRecord:
 
 
 _AS_STORED = [field.name for field in fields(CarRecord) if field.name != "idle"]
+_STORED_OF = attrgetter(*_AS_STORED)
 
 
 @dataclass(kw_only=True)
@@ -72,7 +74,7 @@ class Car:
 
     @property
     def record(self) -> CarRecord:
-        known = {name: getattr(self, name) for name in _AS_STORED}
+        known = dict(zip(_AS_STORED, _STORED_OF(self), strict=True))
         return CarRecord(**known, idle=self.takes_nothing or self.left_idle)
 
     @property

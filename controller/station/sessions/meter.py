@@ -1,7 +1,7 @@
 """A session's energy, from a register that may lie. A doubt never adds to it."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum, auto
 
 from controller.slots import Instant
@@ -45,7 +45,10 @@ class Meter:
     doubts: set[Doubt] = field(default_factory=set)
 
     def copy(self) -> "Meter":
-        return replace(self, doubts=set(self.doubts))
+        # Several times quicker than `replace`, and each stored reading comes here.
+        other = object.__new__(Meter)
+        other.__dict__ = vars(self) | {"doubts": set(self.doubts)}
+        return other
 
     def read(
         self,

@@ -58,6 +58,9 @@ class Sessions:
         is_live: bool,
         archive: matching.Archive,
     ) -> Session | None:
+        placed = self._placed.get(charger.connectors[0])
+        if placed and report.stage is Stage.UPDATED and placed.transaction == report.transaction:
+            return placed  # The commonest message by far.
         running = self.running(charger)
         if report.stage is Stage.UPDATED:
             if report.transaction is None:

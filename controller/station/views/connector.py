@@ -181,6 +181,21 @@ class ConnectorView:
         favour = self._sales.delivery.favours.at(self._limiter.connector)
         return "test" if isinstance(favour, Trial) else "hurry" if favour else None
 
+    @property
+    def outline(self) -> object:
+        """It differs whenever more has changed than the power and the energy."""
+        limiter, now = self._limiter, self._site.now
+        own = (limiter.charger.online, limiter.connector.status, limiter.applied.at(now))
+        if (deal := self._sales.at(limiter.connector)) is None:
+            return own
+        schedule = deal.allocation.schedule
+        amps = schedule.at(now)
+        standby = None
+        if self._site.config.standby:
+            reason = deal.session.car.takes_nothing or amps or self._sales.why_waiting(deal)
+            standby = (reason, deal.allocation.wish, deal.standby)
+        return own, deal.session.id, deal.standing, schedule, amps, standby
+
     def blocks(self, schedule: Schedule) -> list[Json]:
         """A schedule in kW, on the phases that its car uses."""
         running = self._limiter.running
