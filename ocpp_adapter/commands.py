@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import ClassVar
 
 from ocpp_adapter.events import RateUnit
 
@@ -55,6 +56,9 @@ class CheckTransaction:
 
 @dataclass(frozen=True)
 class SetUpMetering:
+    SAMPLES: ClassVar[str] = "register, current, power; register at start and end"
+    """What it asks for. This is stored, so a change here has every charger set up again."""
+
     interval_s: int
     only_if_lost: bool = False
     """Only if the charger says that its samples lack the register."""

@@ -56,10 +56,10 @@ class Bench:
         finally:
             self.flush()
 
-    def connect(self, *chargers, unit="A", periods=48):
+    def connect(self, *chargers, unit="A", periods=48, resumed=False):
         for charger in chargers:
             self.tell(charger, Connected())
-            self.tell(charger, Ready(unit, periods))
+            self.tell(charger, Ready(unit, periods, resumed=resumed))
 
     def disconnect(self, charger):
         self.tell(charger, Disconnected())

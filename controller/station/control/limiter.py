@@ -49,7 +49,8 @@ class Setup:
     sweep_at: Instant | None = None
     status_due_at: Instant = 0
     whole_amps: bool = False
-    metering_set_up: bool = False
+    metering: tuple[int, str] | None = None
+    """The interval and the samples that it has been asked for."""
     metering_in_doubt: bool = False
     metering_ordered_at: Instant = 0
     metering_orders: int = 0

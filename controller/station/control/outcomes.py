@@ -5,7 +5,7 @@ from controller.station.control import leftovers
 from controller.station.control.limiter import Limiter
 from controller.station.control.limiters import Limiters, Order
 from controller.station.control.profile import RETRY_DELAYS_S, Profile
-from ocpp_adapter.commands import ClearProfiles, Outcome, SetProfile, SyncClock
+from ocpp_adapter.commands import ClearProfiles, Outcome, SetProfile, SetUpMetering, SyncClock
 
 _CLOCK_SETTLES_S = 2
 _MOST_IN_DOUBT = 4
@@ -21,6 +21,8 @@ def note_outcome(limiters: Limiters, order: Order, outcome: Outcome) -> None:
             limiters.setup(charger).preparing = False
             limiters.rewrite_all(charger, limiters.site.now + _CLOCK_SETTLES_S)
         limiters.agenda.touch(*charger.connectors)
+    if charger and isinstance(command, SetUpMetering) and outcome is Outcome.NOT_SENT:
+        limiters.setup(charger).metering_in_doubt = True
     if order.write and isinstance(command, SetProfile) and order.write[0].connector in limiters.of:
         _note_write(limiters, *order.write, command, outcome)
 

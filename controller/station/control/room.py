@@ -125,7 +125,7 @@ class Control:
     def note_serial(self, charger: Charger, serial: str | None) -> None:
         """Before the charger takes it."""
         if serial and serial != charger.serial:
-            self.setup(charger).metering_set_up = self.setup(charger).whole_amps = False
+            self.setup(charger).metering, self.setup(charger).whole_amps = None, False
             if charger.serial:
                 leftovers.note_new_unit(self._limiters, charger)
 
@@ -213,8 +213,8 @@ class Control:
         *,
         adopted: bool,
         clear_due: bool,
-        metering_set_up: bool,
+        metering: tuple[int, str] | None,
     ) -> None:
         setup = self.setup(charger)
         setup.guessed_unit, setup.adopted = guessed_unit, adopted
-        setup.clear_due, setup.metering_set_up = clear_due, metering_set_up
+        setup.clear_due, setup.metering = clear_due, metering

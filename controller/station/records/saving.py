@@ -135,7 +135,7 @@ class Recorder:
             clear_due=setup.clear_due,
             serial=charger.serial,
             limits=charger.limits,
-            metering_set_up=setup.metering_set_up,
+            metering=setup.metering,
             connectors=tuple(map(self._connector_record, charger.connectors)),
         )
 
@@ -159,7 +159,7 @@ class Recorder:
             record.guessed_unit,
             adopted=record.adopted,
             clear_due=record.clear_due,
-            metering_set_up=record.metering_set_up,
+            metering=record.metering,
         )
         for connector, stored in zip(charger.connectors, record.connectors, strict=False):
             self.control.limiter(connector).restore(stored, self.site.now)

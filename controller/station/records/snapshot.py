@@ -85,7 +85,7 @@ class ChargerRecord:
     skew_s: float = 0.0
     adopted: bool = False
     clear_due: bool = False
-    metering_set_up: bool = False
+    metering: tuple[int, str] | None = None
     serial: str | None = None
     limits: tuple[ChargerLimit, ...] = ()
     connectors: tuple[ConnectorRecord, ...] = ()
