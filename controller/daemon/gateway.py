@@ -189,7 +189,6 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
             stack.push_async_callback(gateway.backend.relay.close)
         stack.push_async_callback(gateway.server.close)
         stack.push_async_callback(gateway.polling.stop, gateway.spawn(gateway.polling.run()))
-        await _listen(gateway.server, config.ocpp)
         if config.web and gateway.operations:
             stack.push_async_callback(gateway.operations.stop)
             # A site with no pages does not pay for the web server's libraries.
@@ -197,6 +196,8 @@ async def running_gateway(config: Config, clock: Clock) -> AsyncIterator[Gateway
 
             pages = serving(gateway, config.web, clock, gateway.operations)
             gateway.pages = await stack.enter_async_context(pages)
+        # Last, since loading the pages stalls the loop, and some firmware hangs if it has to wait.
+        await _listen(gateway.server, config.ocpp)
         yield gateway
 
 
