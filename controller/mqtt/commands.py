@@ -78,7 +78,8 @@ def carry_out(controls: Controls, topic: CommandTopic, fields: Json) -> Json | A
             station.set_standby(now, connector, on)
             return _committed(controls, connector)
         case "start":
-            tag = payloads.validate(payloads.StartPayload, fields).tag
+            start, web = payloads.validate(payloads.StartPayload, fields), station.view.config.web
+            tag = start.tag_to_send(is_hex=web is not None and web.hex_tags)
             return _relayed(controls, station.remote_start(now, connector, tag))
         case "stop":
             payloads.validate(payloads.Payload, fields)

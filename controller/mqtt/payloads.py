@@ -84,6 +84,10 @@ class StandbyPayload(Payload):
 class StartPayload(Payload):
     tag: Annotated[str, Field(min_length=1, max_length=MAX_TAG_LENGTH)] = "REMOTE"
 
+    def tag_to_send(self, *, is_hex: bool) -> str:
+        """A tag that was given stays as it is."""
+        return "CEB0000000000000" if is_hex and "tag" not in self.model_fields_set else self.tag
+
 
 class LimitPayload(Payload):
     # It has no default, so that an empty or cut-off command does not lift a limit.
