@@ -133,6 +133,7 @@ class Limiter:
     is_blind: bool = False
     """Its samples say nothing of what it draws."""
     stop_at: Instant | None = None
+    stops_sent: int = 0
 
     @property
     def config(self) -> ChargerConfig:
@@ -198,6 +199,15 @@ class Limiter:
     @property
     def has_no_limit(self) -> bool:
         return self.default.confirmed is None and self.transaction.confirmed is None
+
+    @property
+    def takes_no_limit(self) -> bool:
+        return not self.config.smart_charging or (self.refuses_default and self.has_no_limit)
+
+    @property
+    def is_stopping(self) -> bool:
+        """Its transaction is to end, and it has not yet had to be told twice."""
+        return self.stop_at is not None and self.stops_sent < 2
 
     @property
     def can_be_paused(self) -> bool:
@@ -304,6 +314,7 @@ class Limiter:
         self.running = self.overdraw = self.stop_at = self.session_max_periods = None
         self.session_uses_default = self.has_overdrawn = self.is_blind = False
         self.transaction, self.in_doubt, self.audit = Profile(), (), Audit()
+        self.stops_sent = 0
         self.note_applied(now)
 
     def follow_clock(self, seconds: float) -> None:

@@ -165,14 +165,14 @@ def _stop_if_needed(limiters: Limiters, limiter: Limiter, target: Target) -> Non
     """Where no limit can give a car nothing, ending its transaction is the only way."""
     assert limiter.running is not None
     config, now = limiter.config, limiters.site.now
-    takes_no_limit = limiter.has_no_limit and not limiter.is_steerable
-    cannot_pause = not (config.can_pause and config.smart_charging) or takes_no_limit
+    refuses_all = limiter.has_no_limit and not limiter.is_steerable
+    cannot_pause = not (config.can_pause and config.smart_charging) or refuses_all
     if cannot_pause and limiter.stop_at is None and not target.needs_current():
         limiter.stop_at = now
     if limiter.stop_at is None:
         return
     if limiter.stop_at <= now:
-        limiter.stop_at = now + _STOP_RETRY_S
+        limiter.stop_at, limiter.stops_sent = now + _STOP_RETRY_S, limiter.stops_sent + 1
         limiters.order(limiter.charger, commands.StopRemotely(limiter.running.transaction))
         if limiter.overdraw:
             message = "keeps drawing over its limit, so it is stopped"

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
 
-from controller.pricing.curve import Floats
 from controller.station.capacity import Ledger
 from controller.station.chargers import Connector
 from controller.station.common import EFFORT_A_GLANCE
+from controller.station.delivery import stops
 from controller.station.delivery.allocation import Allocation
 from controller.station.delivery.books import Books
 
@@ -75,30 +75,8 @@ def _note_excess(books: Books) -> None:
     """For what is left over once all have given way."""
     capacity = books.capacity
     if capacity.plan.overbooked:
-        _stop_what_cannot_pause(books)
+        stops.stop_the_excess(books)
     rows = [capacity.supply.constraints.rows[row] for row in sorted(capacity.plan.overbooked)]
     names = ", ".join(dict.fromkeys(f"{row.kind} {row.name}" for row in rows[:10]))
     message = f"chargers that cannot be turned down may draw more than is left of {names}"
     books.journal.alarm("over_capacity", message if rows else None)
-
-
-def _stop_what_cannot_pause(books: Books) -> None:
-    """From the newest, for as long as the cars that are here exceed a limit now."""
-    running = [allocation for allocation in books.running() if allocation.limiter.stop_at is None]
-    if all(allocation.limiter.can_be_paused for allocation in running):
-        return
-    excess_w = -books.capacity.supply.watts[:, 0].astype(float)
-    for allocation in running:
-        excess_w[allocation.limiter.footprint.rows] += _least_draw_w(allocation)
-    for allocation in sorted(running, key=BY_SENIORITY, reverse=True):
-        limiter, rows = allocation.limiter, allocation.limiter.footprint.rows
-        if limiter.charger.online and not limiter.can_be_paused and excess_w[rows].max() > 1:
-            excess_w[rows] -= _least_draw_w(allocation)
-            books.control.stop(limiter)
-
-
-def _least_draw_w(allocation: Allocation) -> Floats:
-    limiter = allocation.limiter
-    obeys = limiter.config.smart_charging and not limiter.has_no_limit and limiter.is_steerable
-    limit = allocation.booked.upper(limiter.floor) if obeys else limiter.exposure
-    return limiter.footprint.w_per_a[:, 0] * limit.at(allocation.site.now)

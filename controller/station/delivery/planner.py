@@ -101,13 +101,21 @@ class Planner:
     """Plans one session in the room that the others leave in a ledger."""
 
     def __init__(
-        self, books: Books, allocation: Allocation, ledger: Ledger, extra_a: float = 0
+        self,
+        books: Books,
+        allocation: Allocation,
+        ledger: Ledger,
+        extra_a: float = 0,
+        *,
+        is_for_sale: bool = False,
     ) -> None:
         """`extra_a` offers more than the car was seen to take, in case it can take more."""
         site, car, connector = books.site, allocation.session.car, allocation.connector
         self._books, self._limiter = books, allocation.limiter
         self._room = Headroom.of(self._limiter, ledger.room_w(self._limiter))
         self._levels_a = np.array(planned_levels_a(allocation, extra_a))
+        if is_for_sale and self._limiter.takes_no_limit:
+            self._levels_a = np.array([self._limiter.config.max_current_a])
         self._rates_kw = self._levels_a * connector.watts_per_a / 1000
         self._kwh_per_ah = allocation.kwh_per_amp_hour
         self._kwh_per_ah *= min(1.0, car.limit_a / float(self._levels_a[-1]))

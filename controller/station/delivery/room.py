@@ -18,6 +18,7 @@ from controller.station.delivery import (
     replanning,
     shortfalls,
     standby,
+    stops,
 )
 from controller.station.delivery.allocation import Allocation, Wish
 from controller.station.delivery.books import Books, FirstBookings
@@ -73,7 +74,8 @@ class Delivery:
 
     def planner(self, allocation: Allocation, *, is_asked_for: bool = False) -> Planner:
         """In the room that is for sale."""
-        return Planner(self._books, allocation, self._books.room_for(is_asked_for=is_asked_for))
+        room = self._books.room_for(is_asked_for=is_asked_for)
+        return Planner(self._books, allocation, room, is_for_sale=True)
 
     def make_way(
         self,
@@ -88,7 +90,9 @@ class Delivery:
         books = self._books
         need = moves.Need(allocation, energy_kwh, start, departure, allocation.booked)
         way = moves.make_way(books, books.room_for(is_asked_for=is_asked_for), need)
-        return (Planner(books, allocation, way.ledger), way.moved) if way else None
+        if way is None:
+            return None
+        return Planner(books, allocation, way.ledger, is_for_sale=True), way.moved
 
     def site_stretch(self, start: Instant, end: Instant) -> Stretch:
         """What is for sale of the site's kW, whatever the charger."""
@@ -132,6 +136,12 @@ class Delivery:
         if allocation := books.placed.get(connector):
             books.cuts.is_due |= cuts.can_give_way(books, allocation)
             books.recalls.is_due |= allocation.borrows
+            self.note_draw(allocation)
+
+    def note_draw(self, allocation: Allocation) -> None:
+        """Where no limit holds a car, it can pass one with no change in the books."""
+        if self._books.capacity.plan.overbooked:
+            self._books.cuts.is_due |= stops.needs_a_stop_to_yield(allocation.limiter)
 
     def carry_out(self, moved: moves.Moves) -> None:
         moves.carry_out(self._books, moved)

@@ -42,6 +42,8 @@ def observe(
     if (power_kw := average if stated_kw is None else stated_kw) is not None:
         connector.note_power(power_kw, reading, rooms.site.now)
         rooms.agenda.wake(connector, rooms.site.now + POWER_LASTS_S)
+        if deal:
+            rooms.delivery.note_draw(deal.allocation)
     if stated_kw is not None:
         verdict = rooms.control.check_draw(limiter, reading.current_a, stated_kw, at)
         if deal:
