@@ -43,11 +43,15 @@ def let_through_kwh(limiters: Limiters, limiter: Limiter, since: Instant, at: In
     return _amp_hours(limiters, limiter, since, at) * limiter.connector.watts_per_a / 1000
 
 
+def resolution_kwh(audit: Audit, kwh: float) -> float:
+    """The coarsest steps that its register may count in, now that it has shown this value."""
+    return next((s for s in _STEPS_KWH if s <= audit.resolution_kwh and _divides(s, kwh)), 0.0)
+
+
 def check(limiters: Limiters, limiter: Limiter, step: Step) -> Verdict:
     audit, charger, now = limiter.audit, limiter.charger, limiters.site.now
     if audit.resolution_kwh:
-        coarser = (s for s in _STEPS_KWH if s <= audit.resolution_kwh and _divides(s, step))
-        audit.resolution_kwh = next(coarser, 0.0)
+        audit.resolution_kwh = resolution_kwh(audit, step.register_kwh)
     still_since = min(audit.moved_at, step.since)
     audit.moved_at = step.at if step.energy_kwh else still_since
     possible_kwh = limiter.connector.rating_kw * _PAST_ANY_RATING * (step.at - still_since) / 3600
@@ -131,6 +135,6 @@ def _jitter_kwh(limiter: Limiter, step: Step) -> float:
     )
 
 
-def _divides(step_kwh: float, step: Step) -> bool:
-    steps = step.register_kwh / step_kwh
+def _divides(step_kwh: float, kwh: float) -> bool:
+    steps = kwh / step_kwh
     return abs(steps - round(steps)) < 1e-4

@@ -49,6 +49,8 @@ class Setup:
     sweep_at: Instant | None = None
     status_due_at: Instant = 0
     whole_amps: bool = False
+    highest_sum_a: float = 0
+    """The highest of its currents that has shown itself to be a sum of phases."""
     metering: tuple[int, str] | None = None
     """The interval and the samples that it has been asked for."""
     metering_in_doubt: bool = False

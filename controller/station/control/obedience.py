@@ -9,7 +9,7 @@ from controller.station.control.limiter import Limiter, Overdraw
 from controller.station.control.limiters import Limiters
 
 # Meters are not exact, and with only power to go on the grid may be 10% above nominal.
-_CURRENT_MARGIN, POWER_MARGIN, NOISE_A = 1.05, 1.12, 1.0
+CURRENT_MARGIN, POWER_MARGIN, NOISE_A = 1.05, 1.12, 1.0
 _READINGS_BEFORE_A_STOP = 3
 
 
@@ -26,7 +26,7 @@ def check(
 ) -> Verdict:
     """By its current if that is known, or else by its power."""
     site, running, clock = limiters.site, limiter.running, limiter.charger.clock
-    settle_s, margin = site.config.ocpp.settle_s, _CURRENT_MARGIN
+    settle_s, margin = site.config.ocpp.settle_s, CURRENT_MARGIN
     if limiter.has_no_limit or (running and site.now - running.started_at < settle_s):
         return Verdict.NO_NEWS
     if drawn_a is None:
@@ -70,7 +70,7 @@ def check_backlog(limiters: Limiters, limiter: Limiter, drawn_a: float | None, a
         return
     settle_s = limiters.site.config.ocpp.settle_s
     limit_a = limiter.held_offline.peak(at - settle_s, at + TOLERATED_SKEW_S)
-    if drawn_a > limit_a * _CURRENT_MARGIN + NOISE_A:
+    if drawn_a > limit_a * CURRENT_MARGIN + NOISE_A:
         note_dropped_profile(limiters, limiter)
 
 

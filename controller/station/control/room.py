@@ -6,12 +6,21 @@ from controller.slots import Instant
 from controller.station.capacity import Capacity
 from controller.station.chargers import Charger, Connector
 from controller.station.common import IDLE, Agenda, Schedule, Site
-from controller.station.control import audit, draw, leftovers, obedience, outcomes, stated, writer
+from controller.station.control import (
+    audit,
+    draw,
+    leftovers,
+    obedience,
+    outcomes,
+    stated,
+    summing,
+    writer,
+)
 from controller.station.control.limiter import Limiter, Setup
 from controller.station.control.limiters import Limiters, Order
 from controller.station.journal import Journal
 from ocpp_adapter.commands import CheckTransaction, Outcome, ReportState
-from ocpp_adapter.events import Rates, RateUnit, Ready, Status
+from ocpp_adapter.events import Rates, RateUnit, Reading, Ready, Status
 
 _OFFER_S = 300
 
@@ -77,6 +86,11 @@ class Control:
     ) -> obedience.Verdict:
         return obedience.check(self._limiters, limiter, drawn_a, power_kw, at)
 
+    def without_sum(
+        self, limiter: Limiter, reading: Reading, at: Instant, step: tuple[float, float]
+    ) -> Reading:
+        return summing.without_sum(self._limiters, limiter, reading, at, step)
+
     def check_register(self, limiter: Limiter, step: audit.Step) -> obedience.Verdict:
         return audit.check(self._limiters, limiter, step)
 
@@ -126,6 +140,7 @@ class Control:
         """Before the charger takes it."""
         if serial and serial != charger.serial:
             self.setup(charger).metering, self.setup(charger).whole_amps = None, False
+            self.setup(charger).highest_sum_a = 0
             if charger.serial:
                 leftovers.note_new_unit(self._limiters, charger)
 

@@ -7,7 +7,8 @@ from controller.station.chargers import POWER_LASTS_S, Connector
 from controller.station.dispatch import audits
 from controller.station.dispatch.rooms import Rooms
 from controller.station.sales import Deal
-from ocpp_adapter.events import Reading, Status
+from controller.station.sessions import Session
+from ocpp_adapter.events import Reading, Status, TransactionReport
 
 
 def note_status(rooms: Rooms, connector: Connector, status: Status) -> None:
@@ -20,6 +21,24 @@ def note_status(rooms: Rooms, connector: Connector, status: Status) -> None:
     if deal := rooms.sales.at(connector):
         audits.note_status(rooms, deal)
     rooms.agenda.touch(connector)
+
+
+def without_sums(
+    rooms: Rooms, connector: Connector, session: Session | None, report: TransactionReport
+) -> TransactionReport:
+    """Before its register is counted, so that all rooms take a sum of phases for a power."""
+    if connector.config.phases == 1:
+        return report
+    taken, has_changed = [], False
+    for reading in report.readings:
+        kept = reading
+        if reading.current_a and not reading.phase_currents_a:
+            at = connector.charger.clock.ours(reading.time, rooms.site.now)
+            step = (session.step_to(reading), at - session.meter.at) if session else (0, 0)
+            kept = rooms.control.without_sum(rooms.control.limiter(connector), reading, at, step)
+        taken.append(kept)
+        has_changed |= kept is not reading
+    return replace(report, readings=tuple(taken)) if has_changed else report
 
 
 def observe(

@@ -20,6 +20,7 @@ def take_report(rooms: Rooms, charger: Charger, report: TransactionReport) -> An
         session = _open(rooms, charger, report, at)
     if session is None:
         if (connector := charger.connector(report.connector)) and is_live and report.readings:
+            report = readings.without_sums(rooms, connector, None, report)
             readings.observe(rooms, connector, None, report.readings[-1], at)
             rooms.agenda.touch(connector)
         return Answer()
@@ -66,6 +67,8 @@ def _update(
             return
     if connector and (owner := sessions.access.take_owner(connector, session.tag)):
         rooms.sales.claim(deal, deal.owner or owner)
+    if connector:
+        report = readings.without_sums(rooms, connector, session, report)
     counted = [
         audits.count(
             rooms, deal, connector, reading, is_live=is_live, was_authorized=was_authorized

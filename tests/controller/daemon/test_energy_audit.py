@@ -196,3 +196,13 @@ def test_a_profile_whose_reply_was_lost_still_explains_the_register_after_restar
     bench.connect("A")
     bench.meter("A", 103)
     assert bench.alarms() == set()
+
+
+async def test_a_sum_of_phases_raises_no_alarm_live_or_from_a_backlog(make_rig, version):
+    rig = await make_rig(chargers=[{"id": "A", "phases": 3}], site={"capacity_kw": 7})
+    await rig.simulate("A", version, Habits(samples_total_current=True))
+    await rig.arrive("A", 6.5, 1)
+    await rig.run(120, step=30)
+    await rig.cut("A", 120)
+    await rig.run(240, step=30)
+    assert (rig.alarms(), rig.state()["power_kw"]) == (set(), 6.9)

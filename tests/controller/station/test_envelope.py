@@ -264,7 +264,8 @@ def test_a_profile_that_overtakes_its_start_is_retried_and_a_long_one_is_shorten
 
 
 @pytest.mark.parametrize(
-    ("is_sum", "power_kw", "alarms"), [(False, 6.9, 1), (True, 6.9, 0), (True, 11, 1)]
+    ("is_sum", "power_kw", "alarms"),
+    [(False, 6.9, 0), (False, 11, 1), (True, 6.9, 0), (True, 11, 1)],
 )
 def test_a_current_that_is_a_sum_of_phases_is_judged_by_its_power(
     make_bench, is_sum, power_kw, alarms
