@@ -92,9 +92,7 @@ def _about_cards(config: Config) -> list[str]:
         is_cheap_enough = highest is None or highest >= (_standby_price(config) or 0)
         return bool(standby and standby.automatic and is_cheap_enough)
 
-    limits = [
-        standing if d.max_price_per_kwh is None else d.max_price_per_kwh for d in config.drivers
-    ]
+    limits = [config.defaults_for(driver).max_price_per_kwh for driver in config.drivers]
     limits += [standing] * (config.ocpp.unknown_tags == "accept")
     if not all(map(gets_energy, limits)):
         cure = "Add [standby]" if standby is None else "Set standby.automatic = true"

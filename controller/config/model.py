@@ -129,6 +129,13 @@ class Config(Section):
         """Drivers pay nothing, and so are shown no prices."""
         return self.pricing.mode == "free" and not (self.standby and self.standby.price_per_kwh)
 
+    def defaults_for(self, driver: DriverConfig | None) -> DefaultsConfig:
+        """What a card asks for: each value of its own entry, else that of `[defaults]`."""
+        if driver is None:
+            return self.defaults
+        own = {key: getattr(driver, key) for key in DefaultsConfig.model_fields}
+        return self.defaults.model_copy(update={k: v for k, v in own.items() if v is not None})
+
     def changed(self, section: str, **values: object) -> Self:
         """A copy with other values in one section. They are not validated."""
         return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

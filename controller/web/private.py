@@ -120,7 +120,7 @@ class PrivatePages:
 
     def _view(self, holder: Holder) -> Json:
         site = self._controls.station.view
-        driver, defaults = site.drivers[holder.tag], site.config.defaults.model_dump()
+        driver = site.drivers[holder.tag]
         return {
             "time": site.iso(self._controls.now()),
             "site": views.site_view(site),
@@ -129,7 +129,7 @@ class PrivatePages:
             "blocked": driver.blocked,
             "price_per_kwh": site.price_per_kwh,
             "standby_per_kwh": site.standby_price_per_kwh,
-            "standing": defaults | driver.model_dump(include=set(defaults), exclude_none=True),
+            "standing": site.config.defaults_for(driver).model_dump(),
             "usual": views.usual_view(holder.usual),
             "sessions": [
                 progress_view(site, connector, connector.session)

@@ -50,10 +50,10 @@ class Requests:
             deal.request = early
         if deal.request:
             return deal.request
-        standing, source = site.config.defaults, Source.DEFAULT
-        if driver:
-            given = driver.model_dump(include=set(type(standing).model_fields), exclude_none=True)
-            standing, source = standing.model_copy(update=given), Source.TAG
+        standing, source = (
+            site.config.defaults_for(driver),
+            Source.TAG if driver else Source.DEFAULT,
+        )
         leaves = site.now + round(standing.stay_hours * 3600)
         if usual := self.usual.get((deal.session.tag or "").upper()):
             _note_usual_choice(deal, usual, standby_per_kwh)

@@ -21,7 +21,8 @@ def obstacle(site: Site, deal: Deal, price_per_kwh: float) -> Wait | None:
         return Wait.NEEDS_ANSWER  # Its terms are not known yet, and may rule standby out.
     if not (site.config.standby.automatic or (request and request.then_standby)):
         return Wait.STANDBY_OFF
-    highest = request.max_price_per_kwh if request else _standing_limit(site, deal)
+    driver = site.drivers.get((deal.session.tag or "").upper())
+    highest = (request or site.config.defaults_for(driver)).max_price_per_kwh
     return Wait.ABOVE_MAX_PRICE if highest is not None and highest < price_per_kwh else None
 
 
@@ -55,9 +56,3 @@ def account_for(deal: Deal, wish: Wish, price_per_kwh: float) -> StandbyAccount 
 
 def has_had_enough(deal: Deal, request: Request) -> bool:
     return deal.session.meter.delivered_kwh >= request.energy_kwh - SHORTFALL_KWH
-
-
-def _standing_limit(site: Site, deal: Deal) -> float | None:
-    driver = site.drivers.get((deal.session.tag or "").upper())
-    own = driver.max_price_per_kwh if driver else None
-    return site.config.defaults.max_price_per_kwh if own is None else own

@@ -96,3 +96,10 @@ def test_check_warns_of_standby_below_cost(tmp_path, pause, warning):
     config = make_config(tmp_path, tariff=TARIFF, standby={"pause_above_per_kwh": pause})
     found = below_cost(config, [0.1, 0.4])
     assert [warning in line for line in found] == [True] * bool(warning)
+
+
+def test_a_card_has_its_own_values_and_else_the_defaults(tmp_path):
+    drivers = [{"tag": "A", "max_price_per_kwh": 0}, {"tag": "B", "energy_kwh": 3}]
+    config = make_config(tmp_path, defaults={"max_price_per_kwh": 0.5}, drivers=drivers)
+    found = map(config.defaults_for, (*config.drivers, None))
+    assert [(d.energy_kwh, d.max_price_per_kwh) for d in found] == [(10, 0), (3, 0.5), (10, 0.5)]
