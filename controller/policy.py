@@ -8,7 +8,8 @@ import numpy as np
 
 from controller.config.curve_file import CurveFile
 from controller.config.model import Config
-from controller.config.pricing import LEAST_PRICE, PricingConfig
+from controller.config.pricing import LEAST_PRICE
+from controller.config.sales_tariff import SalesTariff
 from controller.pricing import Offer, PriceCurve, Window, theorem_alpha
 from controller.pricing.curve import Curve, Floats, price_per_kwh
 from controller.pricing.fitted import FittedCurve, Shape, forecast_kw
@@ -16,25 +17,6 @@ from controller.slots import Instant
 
 # For a site whose curve only chooses slots, and which has not said what drivers would pay.
 _USUAL_ALPHA = 2.0
-
-
-@dataclass(frozen=True)
-class SalesTariff:
-    """A price that does not depend on the load: this share of the energy's cost, plus a sum."""
-
-    cost_share: float
-    per_kwh: float
-
-    @classmethod
-    def of(cls, pricing: PricingConfig) -> "SalesTariff | None":
-        return {
-            "flat": cls(0, pricing.min_value_per_kwh),
-            "cost_plus": cls(1, pricing.margin_per_kwh),
-            "free": cls(0, 0),
-        }.get(pricing.mode)
-
-    def at(self, energy_price: Floats) -> Floats:
-        return np.maximum(self.cost_share * energy_price + self.per_kwh, 0.0)
 
 
 @dataclass(frozen=True)

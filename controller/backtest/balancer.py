@@ -7,7 +7,7 @@ from controller.backtest.metering import metered
 from controller.backtest.replay import Decision, Outcome
 from controller.backtest.share import Stay, drawn_kwh, equal_shares
 from controller.config.model import Config
-from controller.policy import SalesTariff
+from controller.config.sales_tariff import SalesTariff
 
 
 def _sales_tariff(config: Config) -> SalesTariff:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
+from controller.config.sales_tariff import fixed_standby_price
 from controller.errors import CommandError
 from controller.station.chargers import Connector
 from controller.station.common import IDLE, Agenda, Site
@@ -139,8 +140,8 @@ class Sales:
             return deal.standby.price_per_kwh
         if (standby := self.site.config.standby) is None:
             return None
-        posted = standby.price_per_kwh
-        return self.delivery.prices.lowest_per_kwh(self.site) if posted is None else posted
+        fixed = fixed_standby_price(self.site.config.pricing, standby)
+        return self.delivery.prices.lowest_per_kwh(self.site) if fixed is None else fixed
 
     def set_standby(self, connector: Connector, on: bool) -> None:
         if self.site.config.standby is None:

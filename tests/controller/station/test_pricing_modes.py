@@ -103,3 +103,14 @@ def test_a_card_has_its_own_values_and_else_the_defaults(tmp_path):
     config = make_config(tmp_path, defaults={"max_price_per_kwh": 0.5}, drivers=drivers)
     found = map(config.defaults_for, (*config.drivers, None))
     assert [(d.energy_kwh, d.max_price_per_kwh) for d in found] == [(10, 0), (3, 0.5), (10, 0.5)]
+
+
+@pytest.mark.parametrize(
+    ("mode", "posted", "price"),
+    [("congestion", None, 0.3), ("flat", None, 0.3), ("free", None, 0), ("cost_plus", 0.2, 0.2)],
+)
+def test_check_warns_by_the_standby_price_that_the_station_asks(make_bench, mode, posted, price):
+    bench = make_bench(pricing={"mode": mode}, standby={"price_per_kwh": posted})
+    assert bench.station.view.standby_price_per_kwh == price
+    said = " ".join(below_cost(bench.config, [0.9]))
+    assert (f"Standby sells at {price:g} a kWh" in said) == (mode != "free")
