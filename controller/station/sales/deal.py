@@ -37,6 +37,8 @@ class Deal(Quoted):
 
     ask_at: Instant | None = None
     """When it is to be quoted."""
+    whole_kwh: float | None = None
+    """What it last asked for, before that was trimmed to what fits. It is not stored."""
     _stored: _Stored = field(default_factory=_Stored)
 
     def __post_init__(self) -> None:

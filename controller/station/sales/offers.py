@@ -10,7 +10,7 @@ from controller import money
 from controller.pricing.opa import ENERGY_TOLERANCE_KWH
 from controller.slots import Instant
 from controller.station.common import Schedule, Site
-from controller.station.delivery import Delivery, Moves, Plan
+from controller.station.delivery import Delivery, Moves, Plan, Planner
 from controller.station.journal import Journal
 from controller.station.sales.deal import Deal
 from controller.station.sales.standby import promised_rate
@@ -69,20 +69,26 @@ class Offers:
                 return Offer(request, price, plan.schedule, wait_s, moved)
         return refusal_for(site, request, planner.most_kwh, alone_kwh, had_kwh)
 
+    def make_or_trim(self, deal: Deal, request: Request, ttl_s: int) -> Offer | Refusal:
+        """For all of it, or failing that for the part that fits."""
+        offer = self.make(deal, request, ttl_s)
+        if isinstance(offer, Offer) or not self._may_trim(request):
+            return offer
+        part = self._trimmed(
+            deal, request, self.delivery.planner(deal.allocation, is_asked_for=False)
+        )
+        is_worth_it = part != request and _is_worth_a_promise(deal, part)
+        return self.make(deal, part, ttl_s) if is_worth_it else offer
+
     def in_free_room(self, deal: Deal, request: Request) -> Offer | None:
         """A quick look, which moves nobody and explains no refusal."""
         had_kwh, start = deal.allocation.delivered_by_now_kwh(), self.site.now + START_LAG_S
         planner = self.delivery.planner(deal.allocation, is_asked_for=not request.is_standing)
-        energy_kwh = request.energy_kwh
-        if request.is_standing:
-            most_kwh = planner.most_kwh(self.site.now + SUGGESTION_MARGIN_S, request.departure)
-            energy_kwh = min(energy_kwh, math.floor((had_kwh + most_kwh) * 100) / 100)
-        is_worth_it = energy_kwh - had_kwh >= LEAST_PART_KWH
-        plan = planner.plan(energy_kwh - had_kwh, start, request.departure) if is_worth_it else None
-        if plan is None:
+        part = self._trimmed(deal, request, planner) if self._may_trim(request) else request
+        if not _is_worth_a_promise(deal, part):
             return None
-        price = self._price(deal, had_kwh, plan)
-        return Offer(replace(request, energy_kwh=energy_kwh), price, plan.schedule, 0, {})
+        plan = planner.plan(part.energy_kwh - had_kwh, start, part.departure)
+        return Offer(part, self._price(deal, had_kwh, plan), plan.schedule, 0, {}) if plan else None
 
     def is_within_limit(self, deal: Deal, offer: Offer) -> bool:
         """Energy that it has had on standby is sold already, and hides no dearer rest."""
@@ -91,6 +97,14 @@ class Offers:
         most = request.max_price_per_kwh * (request.energy_kwh - had_kwh)
         most += deal.standby.price_per_kwh * had_kwh if deal.standby else 0
         return offer.price <= money.round_up(most, self.site.config.site.currency)
+
+    def _may_trim(self, request: Request) -> bool:
+        return request.is_standing and self.site.config.standby is not None
+
+    def _trimmed(self, deal: Deal, request: Request, planner: Planner) -> Request:
+        had_kwh = deal.allocation.delivered_by_now_kwh()
+        most_kwh = _most_in_all_kwh(self.site, request, planner.most_kwh, had_kwh)
+        return replace(request, energy_kwh=min(request.energy_kwh, most_kwh))
 
     def _price(self, deal: Deal, had_kwh: float, plan: Plan) -> Decimal:
         # What the car has had keeps the rate at which it was sold.
@@ -122,6 +136,17 @@ def refusal_for(
     return Refusal(
         request=request,
         reason=Reason.TOO_FAST if alone_kwh < needed_kwh else Reason.SITE_FULL,
-        max_energy_kwh=math.floor((delivered_kwh + most_kwh(start, request.departure)) * 100) / 100,
+        max_energy_kwh=_most_in_all_kwh(site, request, most_kwh, delivered_kwh),
         earliest_departure=minutes[found] if found < len(minutes) else None,
     )
+
+
+def _most_in_all_kwh(
+    site: Site, request: Request, most_kwh: Callable[[Instant, Instant], float], had_kwh: float
+) -> float:
+    more_kwh = most_kwh(site.now + SUGGESTION_MARGIN_S, request.departure)
+    return math.floor((had_kwh + more_kwh) * 100) / 100
+
+
+def _is_worth_a_promise(deal: Deal, request: Request) -> bool:
+    return request.energy_kwh - deal.allocation.delivered_by_now_kwh() >= LEAST_PART_KWH

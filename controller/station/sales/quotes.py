@@ -1,13 +1,13 @@
 """From a request to a binding quote, and from its answer to a promise."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from controller.station.common import IDLE, Schedule, Site
 from controller.station.delivery import Delivery
 from controller.station.journal import Journal
 from controller.station.sales.deal import Deal
-from controller.station.sales.offers import LEAST_PART_KWH, START_LAG_S, Offer, Offers
+from controller.station.sales.offers import START_LAG_S, Offer, Offers
 from controller.station.sales.terms import Quote, QuoteState, Refusal, Request
 
 
@@ -22,11 +22,8 @@ class Quoting:
         """A request with a highest price is answered at once."""
         config, highest = self.site.config, request.max_price_per_kwh
         ttl_s = config.pricing.quote_ttl_s if highest is None else 0
-        offer = self.offers.make(deal, request, ttl_s)
-        if isinstance(offer, Refusal) and request.is_standing and config.standby:
-            most_kwh = offer.max_energy_kwh or 0
-            if request.energy_kwh > most_kwh >= deal.session.meter.delivered_kwh + LEAST_PART_KWH:
-                offer = self.offers.make(deal, replace(request, energy_kwh=most_kwh), ttl_s)
+        deal.whole_kwh = request.energy_kwh
+        offer = self.offers.make_or_trim(deal, request, ttl_s)
         if isinstance(offer, Refusal):
             deal.refusal = offer
             self.announce_refusal(deal)

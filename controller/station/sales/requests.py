@@ -1,7 +1,7 @@
 """Whose wish counts: the driver's, else the car's, else the tag's, else the site's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from controller.slots import Instant
 from controller.station.chargers import Connector
@@ -72,6 +72,15 @@ class Requests:
             else standing.max_price_per_kwh,
             source=Source.CAR if car.needs_kwh or departure else source,
         )
+
+    def whole(self, deal: Deal, request: Request) -> Request:
+        """Its last request as it was before it was trimmed. After a restart, its card says that."""
+        if not request.is_standing:
+            return request
+        tag = (deal.session.tag or "").upper()
+        own = usual.guarantee if (usual := self.usual.get(tag)) else None
+        standing = own or self.site.config.defaults_for(self.site.drivers.get(tag))
+        return replace(request, energy_kwh=deal.whole_kwh or standing.energy_kwh)
 
     def _leaves(self, deal: Deal, usual: UsualGuarantee) -> Instant:
         site = self.site

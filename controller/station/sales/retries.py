@@ -9,6 +9,7 @@ from controller.station.common import EFFORT_A_GLANCE, Agenda, Site
 from controller.station.delivery import Delivery
 from controller.station.sales.deal import Deal
 from controller.station.sales.quotes import Quoting
+from controller.station.sales.requests import Requests
 from controller.station.sales.terms import QuoteState, Reason, Request
 
 RETRY_EVERY_S = 60
@@ -21,6 +22,7 @@ class Retries:
     agenda: Agenda
     delivery: Delivery
     quoting: Quoting
+    requests: Requests
     deals: dict[int, Deal]
     _queue: deque[Deal] = field(default_factory=deque)
     _openings_seen: int = 0
@@ -47,9 +49,10 @@ class Retries:
 
     def _retry(self, deal: Deal) -> None:
         """In silence, unless it now succeeds."""
-        offers, request = self.quoting.offers, self._open_request(deal)
-        offer = offers.in_free_room(deal, request) if request else None
-        if request is None or offer is None:
+        if (last := self._open_request(deal)) is None:
+            return
+        offers, request = self.quoting.offers, self.requests.whole(deal, last)
+        if (offer := offers.in_free_room(deal, request)) is None:
             return
         if request.max_price_per_kwh is None:
             deal.refusal = None

@@ -37,7 +37,9 @@ class Sales:
         self.billing, self.requests = Billing(self.site, self.delivery), Requests(self.site)
         self._offers = Offers(self.site, self.journal, self.delivery)
         self._quoting = Quoting(self.site, self.journal, self.delivery, self._offers)
-        self.retries = Retries(self.site, self.agenda, self.delivery, self._quoting, self.deals)
+        self.retries = Retries(
+            self.site, self.agenda, self.delivery, self._quoting, self.requests, self.deals
+        )
 
     def at(self, connector: Connector) -> Deal | None:
         allocation = self.delivery.at(connector)

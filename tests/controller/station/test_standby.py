@@ -318,6 +318,22 @@ def test_what_was_too_dear_or_did_not_fit_is_tried_again(site, kwh, highest, sta
     assert bench.station.connector("B", 1).session.promise.request.departure == T0 + 2 * HOUR
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_trimmed_request_that_was_too_dear_is_tried_again_whole(site, restarts):
+    defaults = {"energy_kwh": 8, "stay_hours": 2, "max_price_per_kwh": 0.5}
+    bench, garage = site(pricing={"alpha": 3}, defaults=defaults, standby={"automatic": False})
+    bench.ask("A", 14, 2, max_price_per_kwh=5)
+    garage.park("A")
+    garage.park("B")
+    assert (bench.session("B")["state"], bench.session("B")["energy_kwh"] < 6) == ("declined", True)
+    if restarts:
+        bench.restart()
+        bench.connect("A", "B")
+    garage.leave("A")
+    garage.run(2)
+    assert (bench.session("B")["state"], bench.session("B")["energy_kwh"]) == ("accepted", 8)
+
+
 def test_a_drivers_own_no_is_final(site):
     bench, garage = site()
     garage.park("A")
