@@ -13,8 +13,8 @@ from controller.slots import iso
 Messages = Annotated[
     bool, typer.Option("--messages", help="Print each message as JSON. They hold whole tags.")
 ]
-_DISCARD = "Delete this charger's messages that cannot be delivered. The daemon must be stopped."
-Discard = Annotated[str | None, typer.Option("--discard", metavar="CHARGER", help=_DISCARD)]
+_DISCARD = "Delete this charger's messages that cannot be delivered, with no daemon. Repeatable."
+Discard = Annotated[list[str] | None, typer.Option("--discard", metavar="CHARGER", help=_DISCARD)]
 
 
 def backend(
@@ -28,8 +28,9 @@ def backend(
     if not site.state_dir.is_dir():
         # An empty list would pass for proof that nothing waits.
         raise InputError(f"no daemon has run on {site.state_dir}. Check site.state_dir.")
-    if discard is not None:
-        _discard(config, discard)
+    if discard:
+        for charger in dict.fromkeys(discard):
+            _discard(config, charger)
     elif messages:
         print_json(
             {

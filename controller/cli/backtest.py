@@ -34,6 +34,9 @@ _REALISTIC_COLUMNS = {
     "promises_broken": ("Broken", ","),
 }
 _POLICIES = (*POLICIES, BALANCER)
+Policies = Annotated[
+    list[str] | None, typer.Option(help=f"Some of {','.join(_POLICIES)}. Repeatable.")
+]
 DemandCharge = Annotated[
     float | None, typer.Option(help="For the owner's report: the price of a kW of a month's peak.")
 ]
@@ -45,7 +48,7 @@ Silent = Annotated[
 def backtest(
     log_path: LogFile,
     path: ConfigFile,
-    policy: Annotated[str | None, typer.Option(help=f"Some of {','.join(_POLICIES)}.")] = None,
+    policy: Policies = None,
     capacity_kw: Capacity = None,
     curve: Annotated[Path | None, typer.Option(help="From `tune`, for the tuned policy.")] = None,
     trace: Annotated[Path | None, typer.Option(help="Write a JSON line a decision.")] = None,
@@ -133,12 +136,12 @@ def _run(series: "list[Series]", show: Report) -> None:
 
 
 def _policies(
-    text: str | None, *, has_curve: bool, realistic: bool, paper: bool
+    given: list[str] | None, *, has_curve: bool, realistic: bool, paper: bool
 ) -> tuple[str, ...]:
-    if text is None:
+    if not given:
         usable = {"tuned": has_curve, BALANCER: realistic and not paper}
         return tuple(name for name in _POLICIES if usable.get(name, True))
-    names = tuple(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+    names = tuple(dict.fromkeys(name.strip().lower() for name in ",".join(given).split(",")))
     if unknown := [name for name in names if name not in _POLICIES]:
         raise InputError(f'--policy: "{unknown[0]}" is not one of {", ".join(_POLICIES)}.')
     if BALANCER in names and not realistic:

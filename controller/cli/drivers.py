@@ -1,5 +1,5 @@
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,7 +9,8 @@ from controller.cli.terminal import print_json, print_table
 from controller.errors import InputError
 
 Renew = Annotated[
-    str | None, typer.Option(help="Replace this link first: a driver's name, or its id.")
+    list[str] | None,
+    typer.Option(help="Replace this link first: a driver's name, or its id. Repeatable."),
 ]
 
 
@@ -18,18 +19,26 @@ def drivers(path: ConfigFile, renew: Renew = None, as_json: AsJson = False) -> N
     from controller.web.links import reach_warning
 
     found = ask(path, "/api/driver-links")
-    if renew is not None:
-        ids = [each["id"] for each in found if renew in (each["id"], each["name"])]
-        if len(ids) != 1:
-            raise InputError(
-                f"--renew: {len(ids) or 'no'} links have that name or id. "
-                "`chargequote drivers` lists them."
-            )
-        renewed = ask(path, "/api/driver-links/renew", {"id": ids[0]})
-        found = [each for each in renewed if each["id"] == ids[0]]
+    if ids := _ids("--renew", renew, found):
+        for wanted in ids:
+            found = ask(path, "/api/driver-links/renew", {"id": wanted})
+        found = [each for each in found if each["id"] in ids]
     if found and reach_warning(found[0]["url"]):
         print("warning: no phone can reach these links. Set web.public_url.", file=sys.stderr)
     if as_json:
         return print_json(found)
     rows = [(each["name"], each["tag"], each["id"], each["url"]) for each in found]
     return print_table(("Name", "Tag", "Id", "Link"), rows)
+
+
+def _ids(option: str, names: list[str] | None, links: list[dict[str, Any]]) -> set[str]:
+    ids = set()
+    for name in names or ():
+        found = {each["id"] for each in links if name in (each["id"], each["name"])}
+        if len(found) != 1:
+            raise InputError(
+                f'{option}: {len(found) or "no"} links have the name or id "{name}". '
+                "`chargequote drivers` lists them."
+            )
+        ids |= found
+    return ids

@@ -42,14 +42,15 @@ def load_log(
     from controller.backtest.instance import price_notes
     from controller.backtest.log import read_log
 
-    mapping = {}
+    mapping: dict[str, str] = {}
     for entry in columns or []:
         role, _, title = entry.partition("=")
         if role.strip() not in ROLES or not title.strip():
             raise InputError(
                 f'--column: "{entry}" is not ROLE=TITLE with one of {", ".join(ROLES)}.'
             )
-        mapping[role.strip()] = title
+        if mapping.setdefault(role.strip(), title) != title:
+            raise InputError(f"--column: {role.strip()} is given two titles. Leave one out.")
     log = read_log(path, config.site.zone, mapping, dates, decimal)
     reasons = _reasons(log.skipped)
     if not log.sessions:

@@ -40,6 +40,8 @@ def entry_of(pairs: list[str] | None) -> dict[str, Any]:
         key, has_value, text = pair.partition("=")
         if not has_value:
             raise InputError(f"setting {number} is not KEY=VALUE, as in max_current_a=16.")
+        if key in entry:
+            raise InputError(f"{key} is given twice. Give it once, and a list as in wiring=L1,L2.")
         entry[key] = _value(key, text) if text else None
     return entry
 

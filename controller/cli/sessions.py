@@ -16,13 +16,16 @@ From = Annotated[
 ]
 To = Annotated[str | None, typer.Option("--to", help="Only sessions that started before this.")]
 Driver = Annotated[
-    str | None, typer.Option(help="Only this driver's: a name, a tag, or a number such as '#12'.")
+    list[str] | None,
+    typer.Option(help="Only this driver's: a name, a tag, or a number such as '#12'. Repeatable."),
 ]
 Totals = Annotated[bool, typer.Option("--totals", help="One row for each driver and currency.")]
 By = Annotated[
     str | None, typer.Option(help="Energy, revenue, VAT and cost by: day, month or driver.")
 ]
-Search = Annotated[str, typer.Option(help="Only sessions that hold each of these words.")]
+Search = Annotated[
+    list[str] | None, typer.Option(help="Only sessions that hold each of these words. Repeatable.")
+]
 Excel = Annotated[
     bool, typer.Option("--excel", help="Mark the CSV as UTF-8, and write times as spreadsheets do.")
 ]
@@ -42,7 +45,7 @@ def sessions(
     decimal_comma: DecimalComma = False,
     as_json: AsJson = False,
     by: By = None,
-    search: Search = "",
+    search: Search = None,
 ) -> None:
     """List the stored sessions, or total them by driver, as CSV. Also while the daemon runs."""
     from controller.bills import history, spreadsheet
@@ -64,10 +67,10 @@ def sessions(
     drivers = Drivers(site.state_dir, config.drivers)
     rows: Iterable[export.Row]
     rows = export.session_rows(site.state_dir, site.zone, drivers, since=since, until=until)
-    if driver is not None:
-        wanted = drivers.find(driver)
-        rows = (row for row in rows if row["driver"] == wanted)
-    rows = history.matching(rows, search) if search else rows
+    if driver:
+        wanted = {drivers.find(each) for each in driver}
+        rows = (row for row in rows if row["driver"] in wanted)
+    rows = history.matching(rows, " ".join(search)) if search else rows
     columns: tuple[str, ...] = export.COLUMNS
     if totals:
         rows, columns = export.totals_by_driver(rows), export.TOTAL_COLUMNS

@@ -7,6 +7,7 @@ import typer
 
 from controller.cli.options import Seed
 from controller.config.loading import load_config
+from controller.errors import InputError
 from controller.logs import configure_logging
 
 
@@ -35,13 +36,16 @@ def simulate(
     tags: Annotated[list[str] | None, typer.Option("--tag", help="A tag. Repeatable.")] = None,
     arrival_gap: Annotated[float, typer.Option(min=0, help="Seconds between arrivals.")] = 3,
     manual: Annotated[int, typer.Option(min=0, help="Quotes left for you to answer.")] = 1,
-    fault: Annotated[str | None, typer.Option(help="A fault for the first charger.")] = None,
+    fault: Annotated[
+        list[str] | None, typer.Option(help="One fault for the first charger.")
+    ] = None,
     display: Annotated[
         bool, typer.Option("--display", help="Give each charger a display, and log what it shows.")
     ] = False,
     cars: Annotated[
-        str, typer.Option(help="ordinary, slow, one-phase, two-phase, nearly-full or sleepy.")
-    ] = "ordinary",
+        list[str] | None,
+        typer.Option(help="ordinary (default), slow, one-phase, two-phase, nearly-full or sleepy."),
+    ] = None,
     duration: Annotated[float | None, typer.Option(min=0, help="Stop after these seconds.")] = None,
     seed: Seed = 1,
 ) -> None:
@@ -62,9 +66,16 @@ def simulate(
         tags=tags or [],
         arrival_gap_s=arrival_gap,
         manual=manual,
-        fault=fault,
+        fault=_only("--fault", fault),
         has_display=display,
-        car_kind=cars,
+        car_kind=_only("--cars", cars) or "ordinary",
         seed=seed,
     )
     asyncio.run(simulation.run(duration))
+
+
+def _only(option: str, given: list[str] | None) -> str | None:
+    """It looks as if it could be repeated, and the last would win in silence."""
+    if len(set(given or ())) > 1:
+        raise InputError(f"{option}: only one can be acted out. Start a simulator for each.")
+    return given[0] if given else None

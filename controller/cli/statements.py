@@ -14,13 +14,16 @@ if TYPE_CHECKING:
     from controller.bills.documents import Writer
 
 Out = Annotated[Path | None, typer.Option(help="A file in place of standard output.")]
+Driver = Annotated[
+    list[str] | None, typer.Option(help="Only this one: a name or a tag. Repeatable.")
+]
 Language = Annotated[str | None, typer.Option(help="In place of site.language.")]
 
 
 def statement(
     path: ConfigFile,
     month: Annotated[str, typer.Option(help="Such as 2030-01.")],
-    driver: Annotated[str | None, typer.Option(help="Only this one: a name or a tag.")] = None,
+    driver: Driver = None,
     language: Language = None,
     out: Out = None,
 ) -> None:
@@ -37,9 +40,9 @@ def statement(
         raise InputError(f"--month: {error}.") from None
     writer = _writer(config, language)
     found = accounts.accounts(config, accounts.in_month(config, period))
-    if driver is not None:
-        wanted = Drivers(config.site.state_dir, config.drivers).find(driver)
-        found = [account for account in found if account.driver == wanted]
+    if driver:
+        wanted = set(map(Drivers(config.site.state_dir, config.drivers).find, driver))
+        found = [account for account in found if account.driver in wanted]
     if not found:
         raise InputError(f"--month: no {'such ' * bool(driver)}session started in {period}.")
     write_private(out, writer.statements(period, found))

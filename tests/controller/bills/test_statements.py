@@ -90,6 +90,14 @@ def test_days_months_and_drivers_add_up_alike(folder):
     assert sums("--by", "day", "--search", "VAN 2") == [1, 3, Decimal("0.41")]
 
 
+def test_repeated_drivers_each_get_their_statement(folder):
+    def totals(*options):
+        return figures(run(folder, "statement", "--month", "2030-01", *options).stdout, "total")
+
+    one, two = ("--driver", "aaaa0001"), ("--driver", "van 2")
+    assert sorted(totals(*one, *two)) == sorted([*totals(*one), *totals(*two)]) != []
+
+
 @pytest.mark.parametrize(
     ("arguments", "named"),
     [

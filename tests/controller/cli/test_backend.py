@@ -43,7 +43,9 @@ async def test_it_lists_what_waits_and_discards_only_what_cannot_be_delivered(ma
     await rig.stop()
     assert run(*command, "--discard", "A") == "Messages deleted: 0.\n"
     write_site(tmp_path, 9000)
-    assert run(*command, "--discard", "A") == "Messages deleted: 1.\n"
+    assert run(*command, "--discard", "A", "--discard", "B") == (
+        "Messages deleted: 1.\nMessages deleted: 0.\n"
+    )
 
 
 @pytest.mark.parametrize(

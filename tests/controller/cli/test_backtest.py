@@ -73,6 +73,13 @@ def test_the_papers_protocol_and_a_report_that_loads_nothing_and_runs_no_markup(
     assert re.findall(r'<script|src=|href="[^#]', page) == []
 
 
+def test_repeated_policies_add_up(tmp_path, site):
+    log = write_log(tmp_path / "log.csv", days=1, cars_a_day=2)
+    options = ("--policy", "opa,pboa", "--policy", "uboa", "--policy", "opa", "--no-optimum")
+    found = json.loads(chargequote("backtest", log, *site, *options, "--json").stdout)
+    assert list(found["policies"]) == ["opa", "pboa", "uboa"]
+
+
 def test_a_realistic_report_opens_with_the_owners_answers(tmp_path, site):
     log, report = write_log(tmp_path / "log.csv", days=1, cars_a_day=3), tmp_path / "report.html"
     options = ("--realistic", "--policy", "share", "--demand-charge", 2, "--report", report)
@@ -121,6 +128,7 @@ def test_a_site_can_tune_on_its_own_export_and_run_the_curve(tmp_path, site):
         (["backtest", "--policy", "tuned"], "needs a curve"),
         (["backtest", "--policy", "best"], "is not one of opa"),
         (["backtest", "--policy", "share"], "needs --realistic"),
+        (["backtest", "--column", "value=a", "--column", "value=b"], "value is given two titles"),
         (["backtest", "--capacity-kw", "nan"], "--capacity-kw"),
         (["backtest", "--column", "colour=red"], "is not ROLE=TITLE"),
         (["backtest", "--report", "{log}"], "is an input"),

@@ -130,6 +130,11 @@ def test_a_driver_is_found_by_name_tag_or_number(site, driver, expected):
     assert ids(site, "--driver", driver) == expected
 
 
+def test_repeated_drivers_and_words_add_up(site):
+    assert ids(site, "--driver", "aaaa0002", "--driver", "#4") == [1, 2, 4, 7]
+    assert ids(site, "--search", "van", "--search", "ended") == [1, 2, 7]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -58,8 +58,11 @@ async def test_drivers_links_are_listed_and_renewed_by_name(make_site, tmp_path)
     (renewed,) = await as_json("drivers", "--config", path, "--renew", "Van 2")
     assert (renewed["name"], renewed["url"] != second["url"]) == ("Van 2", True)
     assert await as_json("drivers", "--config", path) == [first, renewed]
-    with pytest.raises(InputError, match="no links have that name"):
-        await as_json("drivers", "--config", path, "--renew", "Van 3")
+    with pytest.raises(InputError, match='no links have the name or id "Van 3"'):
+        await as_json("drivers", "--config", path, "--renew", "Van 1", "--renew", "Van 3")
+    assert await as_json("drivers", "--config", path) == [first, renewed]
+    both = await as_json("drivers", "--config", path, "--renew", "Van 1", "--renew", "Van 2")
+    assert len({each["url"] for each in (first, renewed, *both)}) == 4
 
 
 def test_labels_before_the_first_start_hold_each_link(tmp_path):
