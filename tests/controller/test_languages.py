@@ -59,3 +59,11 @@ def test_a_language_with_no_catalogue_is_refused(tmp_path):
     assert make_config(tmp_path, site={"language": "no"}).site.language == "nb"
     with pytest.raises(ValidationError, match='"German" is not one of en, de, fr'):
         make_config(tmp_path, site={"language": "German"})
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_drivers_read_nothing_of_terms_and_conditions(language):
+    jargon = re.compile(
+        "standing|terms(?!})|bedingungen|condition|condicion|voorwaarden|vilkår", re.I
+    )
+    assert list(filter(jargon.search, catalogue(language).values())) == []
