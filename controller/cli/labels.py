@@ -47,7 +47,7 @@ def labels(
     ]
     if warning := reach_warning(config.web.base_url):
         print(f"warning: {warning}", file=sys.stderr)
-    pieces = [json.dumps(listing, indent=2)] if as_json else sheet(config.site.id, listing, warning)
+    pieces = [json.dumps(listing, indent=2)] if as_json else sheet(config, listing, warning)
     write_private(out, "".join(pieces))
 
 

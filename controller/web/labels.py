@@ -4,11 +4,14 @@ import base64
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from importlib.resources import files
 
 import jinja2
 import segno
 
+from controller import languages
+from controller.config.model import Config
 from controller.station import Json
 
 _FOLDER = files("controller.web").joinpath("sheet")
@@ -19,10 +22,13 @@ _TEMPLATE = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined
 )
 
 
-def sheet(site_id: str, links: Sequence[Json], warning: str | None) -> Iterator[str]:
+def sheet(config: Config, links: Sequence[Json], warning: str | None) -> Iterator[str]:
     """In pieces, none of which takes longer than one code."""
     return _TEMPLATE.generate(
-        site=site_id,
+        site=config.site.id,
+        language=config.site.language,
+        say=partial(languages.say, config.site.language),
+        is_free=config.is_free,
         links=links,
         shared={name for name, count in Counter(e["charger"] for e in links).items() if count > 1},
         warning=warning,

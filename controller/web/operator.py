@@ -122,7 +122,7 @@ class OperatorPages:
         response.content_type, response.charset = "text/html", "utf-8"
         await response.prepare(request)
         warning = reach_warning(guards.base_url(request, self._config))
-        for piece in labels.sheet(self._controls.station.view.config.site.id, links, warning):
+        for piece in labels.sheet(self._controls.station.view.config, links, warning):
             await response.write(piece.encode())
             if piece.startswith("<svg"):
                 async with self._turns.turn():

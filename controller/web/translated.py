@@ -11,7 +11,7 @@ from controller import languages
 from controller.config.model import Config
 from controller.web import assets
 
-_NOT_FOR_SCRIPTS = ("display.", "error.", "bill.")
+_NOT_FOR_SCRIPTS = ("display.", "error.", "bill.", "label.")
 
 
 def language_for(request: web.Request, config: Config) -> str:

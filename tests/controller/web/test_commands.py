@@ -79,6 +79,16 @@ def test_labels_before_the_first_start_hold_each_link(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("mode", "words"), [("flat", "Scannen und Preis sehen"), ("free", "Scannen und Laden planen")]
+)
+async def test_labels_are_in_the_sites_language(make_site, operator, mode, words):
+    sections = {"site": {"language": "de"}, "pricing": {"mode": mode}}
+    site = await make_site(chargers=[{"id": "A", "connectors": 2}], simulated=(), **sections)
+    sheet = await (await operator(site).send("/labels")).text()
+    assert (sheet.count(words), "Anschluss 2" in sheet, 'lang="de"' in sheet) == (2, True, True)
+
+
+@pytest.mark.parametrize(
     ("extra", "arguments", "message"),
     [
         ("", [], r"Add a \[web\] section"),
