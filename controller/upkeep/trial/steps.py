@@ -59,18 +59,20 @@ class Steps:
             step.text = "Plug a car in. It must not be full."
             # Some chargers tell of a car only once a session has started.
             await bench.until(lambda: connector.status is not Status.AVAILABLE, 20)
-        # A back end would refuse a tag of ours, and keep that in its books.
-        if not (has_started() or bench.site.config.backend):
+        card = "tap a card that this site knows"
+        step.text = f"Plug a car in. If nothing happens, {card}."
+        if bench.site.config.backend:
+            # It would refuse a tag of ours, and keep that in its books.
+            card = "tap a card that the back end accepts"
+            step.text = f"Plug a car in, and {card}. The back end will count it as any session."
+        elif not has_started():
             # Hexadecimal, as some chargers demand.
             self.own_tag = f"CEB{secrets.token_hex(7)[:13].upper()}"
             await bench.host.execute(
                 bench.host.station.remote_start(bench.now, connector, self.own_tag)
             )
-        step.text = "Plug a car in. If nothing happens, tap a card that this site knows."
         if not await bench.until(has_started, CAR_WAIT_S):
-            raise StoppedError(
-                "no session started. Plug a car in, and tap a card that this site knows"
-            )
+            raise StoppedError(f"no session started. Plug a car in, and {card}")
         was_offered = any(write.is_default and any(write.limits) for write in bench.survey.writes)
         if gauge.start and gauge.paused_before_start and was_offered:
             bench.report.find("starts_on_energy")

@@ -107,7 +107,7 @@ follow(id, async (latest) => {
   renderProblems();
   renderConnectors();
   renderFacts();
-  showTest(charger, charger.known ? await call(ofCharger(id, "test")) : null);
+  showTest(charger, charger.known ? await call(ofCharger(id, "test")) : null, setup);
 });
 setText($("title"), id);
 

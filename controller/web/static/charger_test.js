@@ -7,12 +7,15 @@ import { dated } from "./format.js";
 const STEPS = { waiting: ["To come"], running: ["Running", "warn"], passed: ["Passed", "good"], failed: ["Failed", "bad"], skipped: ["Not tested"] };
 const WEIGHTS = { fault: ["Fault", "bad"], setting: ["Setting", "warn"], note: ["No action"] };
 
-let charger, report;
+const BESIDE_BACKEND = " Tap a card when the test asks for one, not before. The back end counts that session as any other, and sees the charger go offline.";
+
+let charger, report, hasBackend;
 
 const entry = (state, ...parts) => html("li", {}, badge(...state), html("div", {}, ...parts));
 const isInForce = ([key, value]) => JSON.stringify(charger.settings[key]) === JSON.stringify(value);
 
-export function showTest(shown, latest) {
+export function showTest(shown, latest, setup) {
+  hasBackend = setup.has_backend;
   [charger, report] = [shown, latest];
   const isRunning = report?.state === "running";
   const hadFocus = $("test").contains(document.activeElement) && document.activeElement;
@@ -46,7 +49,7 @@ onPress($("start-test"), () => {
   const restart = [["", "No"], ["yes", "Yes, at the end"]];
   return form({
     title: `Test ${charger.id}`,
-    intro: "Plug in a car that is not full. For about ten minutes it is paused and charged at low currents, and the charger is cut off from the gateway for a minute.",
+    intro: `Plug in a car that is not full. For about ten minutes it is paused and charged at low currents, and the charger is cut off from the gateway for a minute.${hasBackend ? BESIDE_BACKEND : ""}`,
     fields: [
       ...(connectors.length > 1 ? [{ key: "connector", label: "Connector with the car", options: connectors }] : []),
       { key: "restart", label: "Also restart the charger", options: restart, hint: "This shows whether it keeps its limits through a power cut. It may end the session." },
