@@ -82,6 +82,7 @@ def connector_view(site: SiteView, connector: ConnectorView) -> Json:
         "connector": connector.number,
         "circuit": config.circuit,
         "favour": connector.favour,
+        "can_hurry": connector.can_hurry,
     } | view
 
 

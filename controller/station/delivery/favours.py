@@ -56,17 +56,21 @@ class Favours:
         books.favours_at = lending.next_round(books)
 
     def hurry(self, allocation: Allocation, up_to_kwh: float) -> None:
+        if obstacle := self.obstacle_to_hurry(allocation):
+            raise CommandError(obstacle)
+        self.books.favours[allocation.connector] = Hurry(allocation, allocation.promise, up_to_kwh)
+        self.books.favours_at = 0
+
+    def obstacle_to_hurry(self, allocation: Allocation) -> str | None:
         books, limiter, now = self.books, allocation.limiter, self.books.site.now
         if isinstance(self.at(allocation.connector), Trial):
-            raise CommandError("this charger is being tested")
+            return "this charger is being tested"
         if not (limiter.is_steerable and books.journal.storage_works):
-            raise CommandError("the charger cannot be given a new schedule just now")
+            return "the charger cannot be given a new schedule just now"
         if not (_may_borrow(limiter) or (allocation.promise and allocation.booked.peak(now))):
-            raise CommandError("this charger cannot be lent capacity, so its car needs a quote")
-        if not _unsold(allocation, books.capacity.plan, lending.term_end(books.site)).at(now):
-            raise CommandError(_NO_ROOM)
-        books.favours[allocation.connector] = Hurry(allocation, allocation.promise, up_to_kwh)
-        books.favours_at = 0
+            return "this charger cannot be lent capacity, so its car needs a quote"
+        has_room = _unsold(allocation, books.capacity.plan, lending.term_end(books.site)).at(now)
+        return None if has_room else _NO_ROOM
 
     def begin_trial(self, connector: Connector) -> None:
         books, allocation = self.books, self.books.placed.get(connector)

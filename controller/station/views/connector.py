@@ -7,7 +7,7 @@ from controller.config.charger import ChargerConfig
 from controller.slots import Instant
 from controller.station.common import Json, Schedule, Site
 from controller.station.control import Limiter
-from controller.station.delivery import Shortfall, Trial, Wait
+from controller.station.delivery import SHORTFALL_KWH, Shortfall, Trial, Wait
 from controller.station.records import SessionRecord, session_record
 from controller.station.sales import Deal, Quote, Refusal, Sales, amount_due
 from controller.station.views import payloads
@@ -180,6 +180,20 @@ class ConnectorView:
         """What the operator has asked for here: "hurry" or "test"."""
         favour = self._sales.delivery.favours.at(self._limiter.connector)
         return "test" if isinstance(favour, Trial) else "hurry" if favour else None
+
+    @property
+    def can_hurry(self) -> bool:
+        """Its car waits for more energy, and "charge now" could start it."""
+        deal = self._sales.at(self._limiter.connector)
+        if deal is None or not deal.session.authorized or self.limit_a or self.favour:
+            return False
+        allocation = deal.allocation
+        has_an_aim = allocation.promise or allocation.wish.up_to_kwh
+        if deal.session.car.takes_nothing or (
+            has_an_aim and allocation.wanted_kwh <= SHORTFALL_KWH
+        ):
+            return False
+        return self.online and not self._sales.delivery.favours.obstacle_to_hurry(allocation)
 
     @property
     def outline(self) -> object:

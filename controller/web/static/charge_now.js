@@ -4,9 +4,9 @@ import { command, ofCharger } from "./operations.js";
 import { confirmed } from "./dom.js";
 
 /** What can be done for the car at a connector, if anything. */
-export function hurryVerb({ online, session, limit_kw: limit, favour }) {
+export function hurryVerb({ favour, can_hurry }) {
   if (favour === "hurry") return "Let it wait";
-  return online && session && !limit && !favour ? "Charge now" : null;
+  return can_hurry ? "Charge now" : null;
 }
 
 export async function toggleHurry(name, { charger, connector, session, favour }) {

@@ -45,7 +45,8 @@ export function statusText({ online, status, session, refusal, favour }) {
   if (favour === "test") return "Being tested";
   if (session && status === "available") return "In use";
   const isServed = session?.state === "accepted" && session.delivered_kwh >= session.energy_kwh - 0.05;
-  return isServed && status.startsWith("paused") ? "Charged" : (STATUSES[status] ?? words(status));
+  const wantsMore = ["scheduled", "no_room", "energy_dear"].includes(session?.waiting?.reason) && session.standby;
+  return isServed && !wantsMore && status.startsWith("paused") ? "Charged" : (STATUSES[status] ?? words(status));
 }
 
 function remark(connector) {

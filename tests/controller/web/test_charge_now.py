@@ -1,9 +1,10 @@
 """Letting a waiting car go first."""
 
 import pytest
+from playwright.async_api import expect
 
 from hardware_sim.habits import Habits
-from tests.support.pages import plug_in, session_at
+from tests.support.pages import button, plug_in, session_at
 from tests.support.site import HOUR
 
 DEAR_NOW = {"periods": [{"from": "10:00", "to": "13:00", "price_per_kwh": 0.28}]}
@@ -69,3 +70,36 @@ async def test_it_goes_before_other_cars_on_standby_until_it_is_taken_back(make_
     await desk.json("/api/limit", {"kw": 0})
     assert "curtailed" in (await desk.json(PATH, {}, 409))["error"]
     assert site.world.overloads() == []
+
+
+async def offered(desk):
+    return [c["charger"] for c in (await desk.json("/api/state"))["connectors"] if c["can_hurry"]]
+
+
+@pytest.mark.parametrize("standby", [None, {"automatic": False}])
+async def test_it_is_offered_only_to_a_car_that_it_could_start(make_site, operator, standby):
+    site = await make_site(tariff=DEAR_NOW, standby=standby)
+    desk = operator(site)
+    await site.arrive("A", 1, 1)
+    await site.arrive("B", 5, 1, full_after_kwh=0.5)
+    await site.run(HOUR + 600, step=120)
+    await site.arrive("C", 5, 8)
+    await site.run(120)
+    assert [site.state(name)["limit_kw"] for name in "AC"] == [0, 0]
+    assert await offered(desk) == ["C"]
+    for kw, names in ((0, []), (None, ["C"])):
+        await desk.json("/api/limit", {"kw": kw})
+        await site.run(60)
+        assert await offered(desk) == names
+
+
+async def test_a_car_that_waits_for_standby_is_not_called_charged(make_site, browse):
+    defaults = {"energy_kwh": 1, "stay_hours": 0.5, "max_price_per_kwh": 5}
+    site = await make_site(tariff=DEAR_NOW, standby={"pause_above_per_kwh": 0.2}, defaults=defaults)
+    await site.arrive("A", 1, 0.5)
+    await plug_in(site, "B")
+    await site.run(HOUR, step=120)
+    page = await browse(site.config.web.local_url, "desktop", as_operator=True)
+    rows = page.locator("#connector-rows tr")
+    await expect(rows.locator(".badge")).to_have_text(["Charged", "Waiting", "Free"])
+    await expect(button(page, "Charge now")).to_have_accessible_name("Charge now at B")
