@@ -61,11 +61,12 @@ def _standby_view(access: DriverAccess, connector: ConnectorView) -> Json | None
 def _standing_view(site: SiteView, session: SessionView) -> Json | None:
     """What the car gets with no word from its driver."""
     promise, goes_on = session.promise, {"goes_on": True} if session.wants_standby else {}
+    wait = {"waiting": waiting} if (waiting := session.waiting) else {}
     if promise is None:
-        return goes_on if goes_on and session.record.standby_choice is None else None
+        return goes_on | wait if goes_on and session.record.standby_choice is None else None
     if promise.request.source is Source.DRIVER:
         return None
-    return views.terms_view(site, promise.request, promise.price) | goes_on
+    return views.terms_view(site, promise.request, promise.price) | goes_on | wait
 
 
 def _acceptance_view(controls: Controls, access: DriverAccess, visitor: Visitor) -> Json | None:
@@ -110,4 +111,8 @@ def progress_view(site: SiteView, connector: ConnectorView, session: SessionView
         "goes_on": session.wants_standby,
         "has_plan": bool(promise or session.standby or record.standby_choice is not None),
         "waiting": session.waiting,
+        # Past its time, a promise goes on only at a site with standby.
+        "promise_runs": bool(
+            promise and (site.config.standby or site.now < promise.request.departure)
+        ),
     }

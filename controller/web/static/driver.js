@@ -7,7 +7,7 @@ import * as format from "./format.js";
 import { HOUR, instant, kwh, money } from "./format.js";
 import { remember } from "./memory.js";
 import { NeedForm } from "./need.js";
-import { showProgress, situation } from "./progress.js";
+import { showProgress, situation, startOf } from "./progress.js";
 import { showEarlier, showReceipt } from "./receipts.js";
 import { atRate, explain, ifPriced, need, place, postedRate, priced, say, sentences } from "./words.js";
 
@@ -124,6 +124,7 @@ function renderStanding() {
     isPromised && say("form.standing", { terms }),
     isLess && say("form.standing_is_less", { energy: kwh(wanted.energy_kwh) }),
     booked.goes_on && say(isPromised ? "form.standing_goes_on" : "form.standing_room", { price }),
+    startOf(booked.waiting, state.time),
   );
   setText($("standing-terms"), text);
   $("standing-terms").className = isLess ? "notice" : "";

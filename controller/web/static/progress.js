@@ -11,6 +11,14 @@ const START_LAG_MS = 30_000;
 
 const hasPromisedEnergy = (s) => s.price !== null && s.delivered_kwh >= s.energy_kwh - 0.05;
 
+const startsLater = (waiting, time) => waiting?.starts && instant(waiting.starts) > instant(time) + START_LAG_MS;
+
+/** When a waiting car starts, for a driver who has not taken its session yet. */
+export function startOf(waiting, time) {
+  if (startsLater(waiting, time)) return `${say("session.starts", { time: shortWhen(waiting.starts) })}.`;
+  return !waiting?.starts && PASSING.includes(waiting?.reason) && say(`why.${waiting.reason}`);
+}
+
 /** A headline, and why the car waits if it does. */
 export function situation(session, time) {
   const { waiting, goes_on } = session;
@@ -19,14 +27,14 @@ export function situation(session, time) {
   if (isDone && !goes_on) return [say("session.ready"), ""];
   if (!session.online) return [say("session.offline"), why];
   if (session.status === "faulted") return [say("session.faulted"), ""];
-  if (waiting?.starts && instant(waiting.starts) > instant(time) + START_LAG_MS) {
-    return [say("session.next", { time: shortWhen(waiting.starts) }), why];
+  if (startsLater(waiting, time)) {
+    return [say(session.delivered_kwh < 0.05 ? "session.starts" : "session.next", { time: shortWhen(waiting.starts) }), why];
   }
   if (waiting?.reason === "car_not_drawing" || session.status === "paused_by_car") {
     return [say(isDone ? "session.ready" : "session.paused_by_car"), say("why.car_not_drawing")];
   }
   if (!waiting || waiting.starts) return [say("session.charging"), ""];
-  if (PASSING.includes(waiting.reason) && goes_on) return [say(isDone ? "session.done" : "session.waiting"), why];
+  if (PASSING.includes(waiting.reason) && (goes_on || session.promise_runs)) return [say(isDone ? "session.done" : "session.waiting"), why];
   if (session.price !== null && !goes_on) return [say("session.finished"), ""];
   return [say(waiting.reason === "delivered" ? "session.ready" : "session.not_charging"), why];
 }
@@ -59,7 +67,8 @@ export function showProgress({ session, time, max_kw, standby }) {
     [say("fact.cost"), ifPriced(money(session.cost))],
   ]);
   // Standby is given out a few minutes at a time, which would read as a plan that ends soon.
-  $("session-schedule").hidden = !isPromised || (hasPromisedEnergy(session) && session.goes_on);
+  const awaitsRoom = session.promise_runs && session.waiting?.reason === "no_room";
+  $("session-schedule").hidden = !isPromised || awaitsRoom || (hasPromisedEnergy(session) && session.goes_on);
   if (!$("session-schedule").hidden) drawSchedule($("session-schedule"), session, time, max_kw);
   $("standby-switch").hidden = !standby;
   if (standby) setText($("standby-label"), say("session.standby_on") + atRate(standby.price_per_kwh));
