@@ -44,7 +44,10 @@ def add(tag: str, name: str, path: ConfigFile, keys: Keys = None) -> None:
 
 @app.command()
 def edit(card: Card, path: ConfigFile, keys: Keys = None) -> None:
-    """Change an enrolled card's entry. blocked=true stops it from starting a session."""
+    """Change an enrolled card's entry. blocked=true stops it from starting a session.
+
+    With a new name, new_holder=false keeps its private link, and new_holder=true replaces it.
+    """
     ask(path, f"/api/cards/{_handle(path, card)}/edit", entry_of(keys))
     say("Done.")
 

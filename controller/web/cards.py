@@ -2,17 +2,19 @@
 
 from aiohttp import web
 
+from controller.errors import InputError
 from controller.station import Json
 from controller.upkeep.operations import Operations
 from controller.web import assets, guards
 from controller.web.chargers import read_entry
 from controller.web.pace import Turns
+from controller.web.private_links import PrivateLinks
 from ocpp_adapter.masking import masked_tag
 
 
 class CardPages:
-    def __init__(self, operations: Operations, turns: Turns) -> None:
-        self._operations, self._turns = operations, turns
+    def __init__(self, operations: Operations, links: PrivateLinks, turns: Turns) -> None:
+        self._operations, self._links, self._turns = operations, links, turns
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -40,14 +42,22 @@ class CardPages:
         return web.json_response({"ok": True, "id": handle})
 
     async def _edit(self, request: web.Request) -> web.Response:
-        self._operations.enrolment.edit(
-            ("drivers", request.match_info["id"]), await read_entry(request)
-        )
+        enrolment, handle = self._operations.enrolment, request.match_info["id"]
+        changes = await read_entry(request)
+        is_new = changes.pop("new_holder", None)
+        if not isinstance(is_new, bool | None):
+            raise InputError("new_holder: should be true or false")
+        enrolment.edit(("drivers", handle), changes)
+        handles = enrolment.handles()
+        for holder in self._links.listed():
+            if is_new is not None and handles.get(holder.tag) == handle:
+                self._links.say_who_holds(holder, is_new=is_new)
         return web.json_response({"ok": True})
 
     async def _remove(self, request: web.Request) -> web.Response:
         await guards.read_body(request, guards.Body)
         self._operations.enrolment.remove(("drivers", request.match_info["id"]))
+        self._links.tick()
         return web.json_response({"ok": True})
 
     def _listing(self) -> list[Json]:

@@ -12,6 +12,8 @@ from controller.errors import StoreError
 from controller.slots import Instant
 from controller.station.records import SessionRecord, Usual
 from controller.station.views import ConnectorView, SessionView
+from controller.upkeep.host import log_action
+from ocpp_adapter.masking import masked_tag
 
 SETTING = "web.private_links"
 
@@ -20,9 +22,17 @@ def _new_token() -> str:
     return secrets.token_hex(16)
 
 
+@dataclass(frozen=True)
+class Renaming:
+    """It may be a correction, or the card may have changed hands. Only the operator knows."""
+
+    former_name: str
+    at: Instant
+
+
 @dataclass(frozen=True, kw_only=True)
 class Holder:
-    """Whoever has a card, as far as the site can tell: by the name under which it is listed."""
+    """Whoever has a card."""
 
     tag: str = field(repr=False)
     name: str | None
@@ -31,6 +41,9 @@ class Holder:
     id: str = field(default_factory=lambda: secrets.token_hex(6))
     token: str = field(default_factory=_new_token, repr=False)
     usual: Usual | None = None
+    renaming: Renaming | None = None
+    """While it is open, the link works, but must be given to nobody."""
+    is_listed: bool = True
 
     def owns(self, session: SessionRecord | SessionView) -> bool:
         return (session.tag or "").upper() == self.tag and session.started_at >= self.since
@@ -45,6 +58,7 @@ class PrivateLinks:
         stored = _HOLDERS.validate_json(controls.store.setting(SETTING) or "[]")
         # A card that is no longer listed stays, so that its next holder is told from its last.
         self._holders = {holder.tag: holder for holder in stored}
+        self._stored = self._holders
         self._by_token: dict[str, Holder] = {}
         self._followed: Config | None = None
         self.tick()
@@ -70,6 +84,16 @@ class PrivateLinks:
     def renew(self, holder: Holder) -> None:
         self._save(self._holders | {holder.tag: replace(holder, token=_new_token())})
 
+    def say_who_holds(self, holder: Holder, *, is_new: bool) -> None:
+        """A new holder has had the card since it was renamed, or else has it from now on."""
+        if is_new:
+            since = holder.renaming.at if holder.renaming else self._controls.station.view.now
+            holder = Holder(tag=holder.tag, name=holder.name, since=since, id=holder.id)
+        self._save(self._holders | {holder.tag: replace(holder, renaming=None)})
+        log_action(
+            "hand a card over" if is_new else "keep a card's holder", tag=masked_tag(holder.tag)
+        )
+
     def set_usual(self, holder: Holder, usual: Usual | None) -> None:
         self._save(self._holders | {holder.tag: replace(holder, usual=usual)})
 
@@ -77,30 +101,40 @@ class PrivateLinks:
         site = self._controls.station.view
         if self._followed is site.config:
             return
+        # Noted even if it cannot be stored, so that a removal is never taken for a renaming.
+        self._holders = {
+            tag: each if tag in site.drivers else replace(each, is_listed=False)
+            for tag, each in self._holders.items()
+        }
+        # A removed card's link ends at once, even if its successor cannot be stored.
+        self._serve(self._holders)
         current = {tag: self._holder_of(tag, driver) for tag, driver in site.drivers.items()}
-        # An earlier holder is shut out at once, even if their successor cannot be stored.
-        self._serve({tag: each for tag, each in current.items() if each is self._holders.get(tag)})
-        if (holders := self._holders | current) != self._holders:
+        if (holders := self._holders | current) != self._stored:
             self._save(holders)
         self._followed = site.config
 
     def _holder_of(self, tag: str, driver: DriverConfig) -> Holder:
-        known = self._holders.get(tag)
+        known, now = self._holders.get(tag), self._controls.station.view.now
         if known is None:
             return Holder(tag=tag, name=driver.name)
+        if not known.is_listed:
+            if known.renaming or known.name not in (None, driver.name):
+                return Holder(tag=tag, name=driver.name, since=now)
+            return replace(known, name=driver.name, token=_new_token(), is_listed=True)
         if known.name == driver.name:
             return known
-        if known.name is None:
-            return replace(known, name=driver.name)
-        return Holder(tag=tag, name=driver.name, since=self._controls.station.view.now)
+        renaming = known.renaming or (Renaming(known.name, now) if known.name else None)
+        is_undone = renaming is not None and renaming.former_name == driver.name
+        return replace(known, name=driver.name, renaming=None if is_undone else renaming)
 
     def _save(self, holders: dict[str, Holder]) -> None:
         text = _HOLDERS.dump_json(list(holders.values())).decode()
         self._controls.store.set_setting(SETTING, text)
-        self._holders = holders
-        self._serve({t: holders[t] for t in self._controls.station.view.drivers if t in holders})
+        self._holders = self._stored = holders
+        self._serve(holders)
 
     def _serve(self, holders: dict[str, Holder]) -> None:
-        self._by_token = {holder.token: holder for holder in holders.values()}
-        usual = {tag: holder.usual for tag, holder in holders.items() if holder.usual}
+        listed = (holders.get(tag) for tag in self._controls.station.view.drivers)
+        self._by_token = {each.token: each for each in listed if each and each.is_listed}
+        usual = {each.tag: each.usual for each in self._by_token.values() if each.usual}
         self._controls.station.set_usual_requests(usual)

@@ -62,7 +62,7 @@ class Pages:
         self._driver_links = DriverLinkPages(config, links, turns)
         self._operators = OperatorPages(controls, config, directory, turns)
         self._money = MoneyPages(controls)
-        self._upkeep = _upkeep_routes(operations, turns) if operations else []
+        self._upkeep = _upkeep_routes(operations, links, turns) if operations else []
         self._monitoring = Monitoring(controls, clock.monotonic, turns)
 
     def note(self, effects: Effects) -> None:
@@ -110,8 +110,12 @@ class Pages:
         return watched
 
 
-def _upkeep_routes(operations: Operations, turns: Turns) -> list[web.RouteDef]:
-    parts = (ChargerPages(operations, turns), CardPages(operations, turns), AlertPages(operations))
+def _upkeep_routes(operations: Operations, links: PrivateLinks, turns: Turns) -> list[web.RouteDef]:
+    parts = (
+        ChargerPages(operations, turns),
+        CardPages(operations, links, turns),
+        AlertPages(operations),
+    )
     return [route for part in parts for route in part.routes()]
 
 

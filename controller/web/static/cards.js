@@ -1,7 +1,7 @@
 // Enrolling, editing and blocking cards.
 
 import { call } from "./api.js";
-import { action, badge, chargerLink, command, fillTable, follow, form, numeric, tell } from "./operations.js";
+import { HOLDER, action, badge, chargerLink, command, fillTable, follow, form, numeric, tell } from "./operations.js";
 import { $, confirmed, onPress, setText } from "./dom.js";
 import { kwh, number, rate, shortWhen } from "./format.js";
 
@@ -29,8 +29,17 @@ async function enrol(tag) {
 }
 
 async function edit(card) {
-  const send = (texts, outcome) => command(ofCard(card, "edit"), entryOf(texts), "", outcome);
-  if (await form({ title: `Edit ${card.name}`, fields: [NAME, ...USUAL], values: card, verb: "Save", send })) tell("Saved.", "good");
+  let isHandedOver;
+  const onInput = ({ name, new_holder: holder }) => {
+    holder.disabled = holder.parentNode.hidden = name.value.trim() === card.name;
+  };
+  const send = (texts, outcome) => {
+    isHandedOver = texts.new_holder && texts.new_holder === "true";
+    return command(ofCard(card, "edit"), { ...entryOf(texts), new_holder: isHandedOver }, "", outcome);
+  };
+  if (await form({ title: `Edit ${card.name}`, fields: [NAME, HOLDER, ...USUAL], values: card, verb: "Save", send, onInput })) {
+    tell(isHandedOver ? "Saved. Send the new holder their link, from the page Drivers." : "Saved.", "good");
+  }
 }
 
 function setBlocked(card, blocked) {
@@ -39,7 +48,7 @@ function setBlocked(card, blocked) {
 }
 
 async function remove(card) {
-  const detail = "Its past sessions lose this name, also on bills. To keep the name, block the card instead.";
+  const detail = "Its private link stops working. Its past sessions lose this name, also on bills. To keep the name, block the card instead.";
   if (await confirmed(`Remove the card of ${card.name}?`, detail, "Remove")) await command(ofCard(card, "remove"), {}, "Removed.");
 }
 

@@ -1,7 +1,7 @@
 // The operator's list of drivers' private links.
 
 import { call } from "./api.js";
-import { action, command, fillTable, follow, tell } from "./operations.js";
+import { HOLDER, action, command, fillTable, follow, form, tell } from "./operations.js";
 import { $, confirmed, onPress, setText } from "./dom.js";
 import { isFree, kwh, rate } from "./format.js";
 
@@ -32,18 +32,29 @@ async function renew(link) {
   if (renewed) show(renewed.find(({ id }) => id === link.id));
 }
 
+function askWhoHolds(link) {
+  return form({
+    title: `${link.renamed_from} is now ${nameOf(link)}`,
+    intro: "This card has another name. Its link still works, and is shown again once you have answered.",
+    fields: [HOLDER],
+    verb: "Save",
+    send: ({ new_holder }, outcome) => command("api/driver-links/holder", { id: link.id, new_holder: new_holder === "true" }, "", outcome),
+  });
+}
+
+function tools(link) {
+  if (link.renamed_from) return action("Say who has it", `now: ${nameOf(link)}`, () => askWhoHolds(link));
+  return [action("Show link", `of ${nameOf(link)}`, () => show(link)), action("Renew", `the link of ${nameOf(link)}`, () => renew(link))];
+}
+
 function render() {
   const text = $("search").value.trim().toLowerCase();
   const shown = links.filter((link) => nameOf(link).toLowerCase().includes(text));
   setText($("none"), shown.length ? "" : links.length ? "No driver has that name." : "No card is enrolled yet.");
-  const isLocal = /^https?:\/\/(localhost|127\.[\d.]+|\[::1\])[:/]/.test(links[0]?.url);
+  const isLocal = /^https?:\/\/(localhost|127\.[\d.]+|\[::1\])[:/]/.test(links.find(({ url }) => url)?.url);
   setText($("reach"), isLocal ? "No phone can reach these links. Set web.public_url before you send them." : "");
-  fillTable($("driver-rows"), shown, (link) => [
-    nameOf(link),
-    link.tag,
-    usualText(link.usual),
-    [action("Show link", `of ${nameOf(link)}`, () => show(link)), action("Renew", `the link of ${nameOf(link)}`, () => renew(link))],
-  ]);
+  const title = (link) => nameOf(link) + (link.renamed_from ? ` (was ${link.renamed_from})` : "");
+  fillTable($("driver-rows"), shown, (link) => [title(link), link.tag, usualText(link.usual), tools(link)]);
 }
 
 onPress($("link-copy"), async () => {

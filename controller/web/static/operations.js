@@ -55,6 +55,15 @@ export const ofCharger = (id, part) => `api/chargers/${encodeURIComponent(id)}${
 export const chargerLink = (id) => html("a", { href: `chargers?id=${encodeURIComponent(id)}` }, id);
 export const badge = (text, tone = "") => html("span", { class: "badge", "data-tone": tone }, text);
 
+/** The question that a card's new name raises. */
+export const HOLDER = {
+  key: "new_holder",
+  label: "Who has the card?",
+  options: [["", "Choose"], ["false", "The same person"], ["true", "Somebody else"]],
+  required: "",
+  hint: "The same person keeps their private link. Somebody else gets a new one, with none of the earlier receipts, and the old link stops working.",
+};
+
 /** A button in a row. Its label names the row too, for those who do not see it. */
 export function action(verb, subject, run) {
   const button = html("button", { type: "button", "aria-label": `${verb} ${subject}` }, verb);
