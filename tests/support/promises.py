@@ -110,10 +110,14 @@ class Site(RuleBasedStateMachine):
     @rule(name=names, need=needs, standing=st.booleans(), phases=st.sampled_from([1, 3]))
     def arrive(self, name, need, standing, phases=3):
         """Or, where a car is there already, change its request."""
-        post, now = self.posts[name], self.bench.now()
+        now = self.bench.now()
         limit = {"max_price_per_kwh": 5} if standing else {}
         with suppress(CommandError):
             self.bench.ask(name, need[0], (now - T0) / HOUR + need[1], **limit)
+        self.plug_in(name, phases)
+
+    def plug_in(self, name, phases=3):
+        post, now = self.posts[name], self.bench.now()
         if post.outlet.transaction is None:
             car = Car(phases=phases)
             post.outlet.visit = Visit(car=car, arrival=now, departure=0, energy_kwh=0, value=0)
@@ -219,7 +223,7 @@ class Site(RuleBasedStateMachine):
         for name, post in self.posts.items():
             post.troubled |= name in self.slow
             # A quote may rest on a move or on a loan's end, which such a charger fails to confirm.
-            self.has_lost_capacity |= post.troubled and not self.bench.config.pricing.hold_schedules
+            self.has_lost_capacity |= post.troubled and self._may_have_to_give_way(name)
         for name, post in self.posts.items():
             session = self.bench.session(name)
             # With a lone period, the minute between ticks is lost at each change of level.
@@ -248,6 +252,9 @@ class Site(RuleBasedStateMachine):
         assert len(ended) <= len(self.cars) + sum(bool(p.queue) for p in self.posts.values())
         assert all(ended[number] for number in self.stopped)
         assert {promise["quote_id"] for promise in self._promises().values()} == quotes
+
+    def _may_have_to_give_way(self, name):
+        return not self.bench.config.pricing.hold_schedules
 
     def _after_a_minute(self):
         pass

@@ -75,6 +75,11 @@ class StandbySite(Site):
             elif row["delivered_kwh"] <= row["energy_kwh"]:
                 assert row["billed"] <= row["price"]
 
+    def _may_have_to_give_way(self, name):
+        """Standby is a loan, also where schedules are held."""
+        session = self.bench.session(name)
+        return bool(session and session["standby"]) or super()._may_have_to_give_way(name)
+
     def _estimate(self, name, need):
         station, now = self.bench.station, self.bench.now()
         request = Request(energy_kwh=need[0], departure=now + need[1] * HOUR)
