@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from datetime import UTC
 from enum import Enum, auto
 
+from controller.backtest import vocabulary
 from controller.config.values import suggestion
 from controller.textfile import cells, zones
 from controller.textfile.tables import Table, listed, words
@@ -14,61 +15,6 @@ Columns = dict[str, tuple[int, ...]]
 _Ranked = tuple[re.Pattern[str], ...]
 
 
-def _pattern(words: str) -> re.Pattern[str]:
-    return re.compile(rf"\b({words})\b")
-
-
-_START = (
-    r"start(ed|zeit\w*|time|date|datum|dato|tijd|tid\w*|et)?|(lade)?beginn?|anfang|debut"
-    "|demarrage|inicio|inizio|aloitus(aika)?|alkoi"
-)
-_END = (
-    r"end(ed|e|zeit\w*|time|date|datum)?|ladeende|eind(e|tijd|datum)?|stop(p|ped|time|tijd)?"
-    r"|finish(ed)?|fin|fine|fim|slutt?(tid\w*|dato)?|lopetus(aika)?|paattyi"
-)
-# Each role's names, best first. Plugging in says more about a stay than the start of charging.
-_MOMENTS = {
-    "arrival": (
-        _pattern(
-            "arrival|arrived?|connect(ion|ed)?|plug(ged)? ?in|ankunft|arrivee|(an|ein)gesteckt"
-        ),
-        _pattern(f"{_START}|created|from"),
-        _pattern("von|van|fra|fran|desde"),
-    ),
-    "departure": (
-        _pattern(
-            "departure|depart(ed)?|disconnect(ion|ed)?|plug(ged)? ?out|unplug(ged)?|abfahrt"
-            "|(ab|aus)gesteckt"
-        ),
-        _pattern(f"{_END}|to"),
-        _pattern("bis|tot|till?|until|hasta|completed|arret|beendet"),
-    ),
-}
-_NOT_A_MOMENT = _pattern(r"meter|odometer|reading|value|kwh|wh|soc|id|\w*zahler\w*")
-_STATED = _pattern("requested|estimated|stated|expected|planned")
-_ENERGY_WORDS = "energy|energie|energia|energi|consumption|verbrauch"
-_MORE_ENERGY_WORDS = "energiemenge|lademenge|consommation|consumo|verbruik|forbruk|forbrug"
-_ENERGY = (
-    re.compile("^energy kwh$"),
-    _pattern("delivered|consumed|charged|dispensed"),
-    _pattern(_ENERGY_WORDS),
-    _pattern("kwh|wh"),
-    _pattern(f"mwh|{_MORE_ENERGY_WORDS}"),
-)
-_IS_ENERGY = _pattern(f"kwh|wh|mwh|{_ENERGY_WORDS}|{_MORE_ENERGY_WORDS}")
-_METER = r"meter\w*|\w*zahler\w*|reading|register|index|compteur|contador"
-_NOT_ENERGY = _pattern(
-    f"per|pro|price|preis|prix|cost|kosten|rate|tariff?|co|{_METER}|{_START}|{_END}"
-    "|battery|capacity|shortfall|mile"
-)
-_IS_READING = _pattern(f"{_METER}|value|kwh|wh|{_ENERGY_WORDS}")
-_NOT_A_READING = _pattern(r"soc|odometer|km|kilometer\w*|battery|price|cost|time\w*|date|id")
-_READINGS = (
-    _pattern(rf"{_END}|final|after|last|end\w*stand|meter(stop|end)"),
-    _pattern(rf"{_START}|initial|before|first|(anfangs|start|begin)\w*stand|meterstart"),
-)
-_DURATION = _pattern(r"duration|dauer|duree|duur|durata|duracion|stay|(connected|parking) time")
-_SIMPLE = {"max_rate_kw": re.compile("^max (rate|power)( kw)?$"), "value": re.compile("^value$")}
 _NEEDS = {
     "arrival": (("arrival",), "arrival=TITLE"),
     "departure": (("departure", "duration"), "departure=TITLE"),
@@ -106,6 +52,10 @@ def complaint(tried: list[Table], mapping: Mapping[str, str]) -> str:
     *others, last = missing = _missing(_found(table, mapping))
     what = f"columns for {', '.join(others)} and {last}" if others else f"column for {last}"
     options = " ".join(f"--column {_NEEDS[need][1]}" for need in missing)
+    if missing == ["departure"]:
+        options += " or --column duration=TITLE"
+    if any(re.search(r"\d[ T]\d\d?:\d\d", title) for title in table.header):
+        return f"found no header above: {titles}. It needs one, and one row for each session."
     return f"found no {what} among: {titles}. Give {options}."
 
 
@@ -113,14 +63,38 @@ def zone_column(table: Table, role: str) -> int | None:
     """The one that is named for this moment, or else for neither."""
     names = {at: words(title) for at, title in enumerate(table.header)}
     found = [at for at, name in names.items() if zones.is_column(name, table.sample(at))]
-    own = _MOMENTS["arrival" if role == "arrival" else "departure"]
+    own = vocabulary.MOMENTS["arrival" if role == "arrival" else "departure"]
     named = [at for at in found if any(pattern.search(names[at]) for pattern in own)]
     return next(iter(named or found), None)
 
 
+def rival_energy(table: Table, chosen: int) -> str | None:
+    """Another column that may as well be each session's energy, and has other numbers."""
+    names = [words(title) for title in table.header]
+    others = (
+        at
+        for at in _energies(table, names)
+        if not vocabulary.STATED.search(names[at])
+        and table.sample(at) not in ([], table.sample(chosen))
+    )
+    rivals = (at for at in others if _is_a_part(names, at) <= _is_a_part(names, chosen))
+    found = next(rivals, None)
+    return None if found is None or names[chosen] == "energy kwh" else table.header[found]
+
+
+def unit_beside(table: Table, at: int) -> str:
+    """The one unit in the column "unit", or in "energy.unit" beside "energy.value"."""
+    own = words(table.header[at]).removesuffix(" value")
+    places = (n for n, title in enumerate(table.header) if words(title) in ("unit", f"{own} unit"))
+    units = {text.lower() for place in places for text in table.sample(place)}
+    return units.pop() if len(units) == 1 else ""
+
+
 def is_a_reading(title: str) -> bool:
     name = words(title)
-    return bool(_IS_READING.search(name)) and any(edge.search(name) for edge in _READINGS)
+    return bool(vocabulary.IS_READING.search(name)) and any(
+        edge.search(name) for edge in vocabulary.READINGS
+    )
 
 
 def _missing(found: Columns) -> list[str]:
@@ -130,39 +104,67 @@ def _missing(found: Columns) -> list[str]:
 def _found(table: Table, mapping: Mapping[str, str]) -> Columns:
     names = [words(title) for title in table.header]
     found = {r: at for r, given in mapping.items() if (at := _mapped(table.header, r, given))}
-    usable = [at for at, name in enumerate(names) if not _STATED.search(name)]
+    usable = [at for at, name in enumerate(names) if not vocabulary.STATED.search(name)]
     stated = [at for at in range(len(names)) if at not in usable]
-    for role, patterns in _MOMENTS.items():
-        if role not in found and (moment := _moment(table, names, usable, patterns)):
+    for role, patterns in vocabulary.MOMENTS.items():
+        among = [at for at in usable if not vocabulary.OTHER_EDGE[role].search(names[at])]
+        if role not in found and (moment := _moment(table, names, among, patterns)):
             found[role] = moment
-    if moment := _moment(table, names, stated, _MOMENTS["departure"]):
+    if moment := _moment(table, names, stated, vocabulary.MOMENTS["departure"]):
         found.setdefault("stated_departure", moment)
-    energies = [
-        at for at, n in enumerate(names) if _IS_ENERGY.search(n) and not _NOT_ENERGY.search(n)
-    ]
+    energies = _energies(table, names)
     choices: dict[str, tuple[list[int], _Ranked]]
-    choices = {role: (usable, (pattern,)) for role, pattern in _SIMPLE.items()}
-    choices["stated_energy_kwh"] = ([at for at in stated if at in energies], (_pattern("kwh"),))
+    choices = {role: (usable, (pattern,)) for role, pattern in vocabulary.SIMPLE.items()}
+    choices["stated_energy_kwh"] = ([at for at in stated if at in energies], (vocabulary.IN_KWH,))
     if "energy_wh" not in found:
-        choices["energy_kwh"] = ([at for at in usable if at in energies], _ENERGY)
+        taken = [at for at in usable if at in energies]
+        wholes = [at for at in taken if not _is_a_part(names, at)]
+        choices["energy_kwh"] = (wholes or taken, vocabulary.ENERGY)
     if "duration" in mapping:
         found.pop("departure", None)
     elif "departure" not in found:
-        choices["duration"] = ([at for at in usable if "charging" not in names[at]], (_DURATION,))
+        spans = [at for at in usable if "charging" not in names[at]]
+        spans = [at for at in spans if any(p.search(names[at]) for p in vocabulary.DURATION)]
+        choices["duration"] = (_without_charging(names, spans), vocabulary.DURATION)
     for role, (among, ranked) in choices.items():
         best = [at for pattern in ranked for at in among if pattern.search(names[at])][:1]
         if best:
             found.setdefault(role, (best[0],))
-    if "energy" in _missing(found) and (readings := _readings(names, usable)):
+    if "energy" in _missing(found) and (readings := _readings(table, names, usable)):
         found["energy_kwh"] = readings
     return found
 
 
-def _readings(names: list[str], among: list[int]) -> tuple[int, ...] | None:
-    meters = [
-        at for at in among if _IS_READING.search(names[at]) and not _NOT_A_READING.search(names[at])
+def _energies(table: Table, names: list[str]) -> list[int]:
+    return _amounts(table, names, vocabulary.IS_ENERGY, vocabulary.NOT_ENERGY)
+
+
+def _amounts(
+    table: Table, names: list[str], wanted: re.Pattern[str], unwanted: re.Pattern[str]
+) -> list[int]:
+    named = (at for at, n in enumerate(names) if wanted.search(n) and not unwanted.search(n))
+    return [
+        at
+        for at in named
+        if not re.search(r"\d:\d|^[km]?wh$", "".join(table.sample(at, 1)).lower())
     ]
-    last, first = (next((at for at in meters if e.search(names[at])), None) for e in _READINGS)
+
+
+def _is_a_part(names: list[str], at: int) -> bool:
+    """What came from the grid is all of it, unless some came from the sun."""
+    is_shared = vocabulary.GRID.search(names[at]) and any(map(vocabulary.OWN_POWER.search, names))
+    return bool(is_shared or vocabulary.NOT_THE_WHOLE.search(names[at]))
+
+
+def _readings(table: Table, names: list[str], among: list[int]) -> tuple[int, ...] | None:
+    meters = [
+        at
+        for at in _amounts(table, names, vocabulary.IS_READING, vocabulary.NOT_A_READING)
+        if at in among
+    ]
+    last, first = (
+        next((at for at in meters if e.search(names[at])), None) for e in vocabulary.READINGS
+    )
     return None if last is None or first is None or last == first else (last, first)
 
 
@@ -188,14 +190,15 @@ def _moment(
     for pattern in patterns:
         kinds: dict[_Kind, list[int]] = {}
         for at in among:
-            is_named = pattern.search(names[at]) and not _NOT_A_MOMENT.search(names[at])
+            is_named = pattern.search(names[at]) and not vocabulary.NOT_A_MOMENT.search(names[at])
             if is_named and not zones.is_column(names[at], table.sample(at)):
                 kinds.setdefault(_kind(table, at), []).append(at)
         empty += kinds.get(_Kind.EMPTY, [])
         dates = kinds.get(_Kind.DATE, [])
         if _Kind.MOMENT in kinds:
             # Of the same moment in several columns, one that says its zone leaves no doubt.
-            return (max(kinds[_Kind.MOMENT], key=lambda at: _says_its_zone(table, at)),)
+            moments = _without_charging(names, kinds[_Kind.MOMENT])
+            return (max(moments, key=lambda at: _says_its_zone(table, at)),)
         if _Kind.TIME not in kinds and dates and ":" in "".join(table.sample(dates[0])):
             return (dates[0],)  # Moments that happen to be at midnight.
         if _Kind.TIME in kinds:
@@ -205,6 +208,12 @@ def _moment(
                 return dates[0], kinds[_Kind.TIME][0]
     # A column with nothing in it, as when every session still runs, is taken at its word.
     return (empty[0],) if empty else None
+
+
+def _without_charging(names: list[str], found: list[int]) -> list[int]:
+    """A stay outlasts its charging, so where a log has both, the stay counts."""
+    others = [at for at in found if not vocabulary.OF_CHARGING.search(names[at])]
+    return others if any(vocabulary.OF_THE_STAY.search(names[at]) for at in others) else found
 
 
 def _says_its_zone(table: Table, at: int) -> bool:

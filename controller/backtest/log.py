@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, time, timedelta, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -56,8 +56,12 @@ def read_log(
     mapping: Mapping[str, str] | None = None,
     order: DateOrder | None = None,
     decimal: DecimalMark | None = None,
+    unsaid_zone: tzinfo | None = None,
 ) -> SessionLog:
-    """Times with no zone are in `zone`. `mapping` gives a column's title for some roles."""
+    """`mapping` gives a column's title for some roles.
+
+    Times with no zone are in `unsaid_zone`, or else in `zone`, which is the site's.
+    """
     given = mapping or {}
     with within_memory(path):
         found = tables.find_table(
@@ -67,7 +71,7 @@ def read_log(
             raise InputError(f"{path}: {columns.complaint(found, given)}")
         table, roles = found
         require_memory(_expected_rows(table) * _BYTES_A_SESSION)
-        form = LogFormat(path, table, roles, zone, order, decimal)
+        form = LogFormat(path, table, roles, zone, order, decimal, unsaid_zone)
         return _read_rows(table, form, EnergyColumn(path, form, given))
 
 
@@ -86,13 +90,18 @@ def _read_rows(table: Table, form: LogFormat, energy: EnergyColumn) -> SessionLo
             fix = "; give --decimal comma or --decimal point" * isinstance(error, TwoWaysError)
             # A million rows may be skipped for one reason, which is then kept once.
             log.skipped.append((number, reasons.setdefault(f"{error}{fix}", f"{error}{fix}")))
-    log.notes += doubts(
+    log.notes += form.zone_doubts() + doubts(
         (s.row, s.energy_kwh, s.departure.timestamp() - s.arrival.timestamp()) for s in log.sessions
     )
     if swapped := sum(reason == _SWAPPED for _, reason in log.skipped):
         log.notes.append(
             f"{swapped} rows last for weeks as written, and under a week with day and month "
             "exchanged. If the export swapped them wherever it could, give --dates swapped."
+        )
+    if len(log.sessions) > 2 and all(s.arrival.time() == time(0) for s in log.sessions):
+        log.notes.append(
+            "Every session starts at midnight. If the time of day has a column of its own, give "
+            "--column arrival=DATE+TIME."
         )
     moments = (m for session in log.sessions for m in (session.arrival, session.departure))
     if doubtful := sum(m.utcoffset() != m.replace(fold=1).utcoffset() for m in moments):
@@ -113,8 +122,13 @@ def _longest_list(node: Any, depth: int) -> tuple[list[Any], dict[str, Any]]:
     if not isinstance(node, dict) or not depth:
         return (node if isinstance(node, list) else []), {}
     found = (_longest_list(value, depth - 1) for value in node.values())
-    items, shared = max(found, key=lambda pair: len(pair[0]), default=([], {}))
+    items, shared = max(found, key=lambda pair: _promise(pair[0]), default=([], {}))
     return items, tables.stated_zone(node) | shared
+
+
+def _promise(items: list[Any]) -> tuple[bool, int]:
+    """A list of chargers or of fields may be the longer one, but it has no times."""
+    return bool(re.search(r"\d:\d\d|\b\d{10}", str(items[:3]))), len(items)
 
 
 def _flattened(item: dict[str, Any]) -> dict[str, Any]:
@@ -140,6 +154,7 @@ class _RowReader:
             (s for unit, s in _SECONDS_PER.items() if any(re.fullmatch(unit, w) for w in spans)),
             None,
         )
+        self._clock_units = numbers.clock_units(form.title("duration"))
         needed = ("arrival", "departure", "duration", energy.role)
         self._needed = [role for role in needed if role in form.roles]
 
@@ -185,7 +200,8 @@ class _RowReader:
         arrival = self._form.moment(row, "arrival", order)
         if "departure" not in self._roles:
             cell, mark = self._form.cell(row, "duration"), self._form.marks["duration"]
-            stay_s = min(max(numbers.duration_s(cell, self._duration_unit_s, mark), 0), 1e8)
+            stay_s = numbers.duration_s(cell, self._duration_unit_s, mark, self._clock_units)
+            stay_s = min(max(stay_s, 0), 1e8)
             return arrival, datetime.fromtimestamp(arrival.timestamp() + stay_s, arrival.tzinfo)
         departure = self._form.moment(row, "departure", order)
         shares_a_date = self._roles["departure"][0] == self._roles["arrival"][0]

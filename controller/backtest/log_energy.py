@@ -22,7 +22,7 @@ class EnergyColumn:
         self.role = role = "energy_wh" if "energy_wh" in form.roles else "energy_kwh"
         self.notes: list[str] = []
         self._form, self._is_pair = form, len(form.roles[role]) == 2
-        named = next((word for word in words(form.title(role)).split() if word in _KWH_PER), None)
+        named = next((w for w in words(form.energy_unit(role)).split() if w in _KWH_PER), None)
         # A heading may be wrong about kWh. Then energy_wh is the way to say so.
         unit = "wh" if role == "energy_wh" else named or ("kwh" if role in mapping else None)
         self._kwh_per_unit = _KWH_PER[unit or "kwh"]
@@ -33,6 +33,11 @@ class EnergyColumn:
             self._kwh_per_unit = _KWH_PER[unit := "wh"]
             self.notes.append("The meter's readings name no unit. By their size they are in Wh.")
         self._question(path, unit)
+        if role not in mapping and not self._is_pair and (rival := form.rival_energy(role)):
+            self.notes.append(
+                f'"{form.title(role)}" is taken as the energy, and not "{rival}". '
+                "To take another column, give --column energy_kwh=TITLE."
+            )
 
     def kwh(self, row: Row) -> float:
         if not self._is_pair:

@@ -1,11 +1,12 @@
 """How a log writes its dates, zones and numbers, as the whole of it shows."""
 
 import re
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 from pathlib import Path
 
 from controller.backtest import columns
+from controller.config.loading import naming_file
 from controller.errors import InputError
 from controller.textfile import cells, numbers, zones
 from controller.textfile.cells import DateOrder
@@ -17,6 +18,8 @@ OWN_UNIT = re.compile(r" ?(kwh|wh|kw)$", re.IGNORECASE)
 _NUMBERS = (*ENERGIES, "max_rate_kw", "value", "stated_energy_kwh", "duration")
 _MOMENTS = ("arrival", "departure", "stated_departure")
 _SAMPLE_ROWS = 1000
+# Zaptec's API and OCPI write UTC without saying so. These keys tell them from others.
+_IN_UTC = ({"CommitEndDateTime"}, {"start_date_time", "last_updated"})
 
 
 class LogFormat:
@@ -28,8 +31,14 @@ class LogFormat:
         home: tzinfo,
         order: DateOrder | None,
         decimal: DecimalMark | None,
+        unsaid_zone: tzinfo | None,
     ) -> None:
         self.roles, self._table, self._home = roles, table, home
+        has_utc_keys = any(keys <= set(table.header) for keys in _IN_UTC)
+        # A table that was made from such a document may have had its times converted.
+        is_utc = table.is_document and has_utc_keys
+        self._may_be_utc = table.is_document or has_utc_keys
+        self._unsaid_zone = unsaid_zone or (UTC if is_utc else None)
         for role, (at, *_) in roles.items():
             if table.header.count(table.header[at]) > 1:
                 raise InputError(f"{path}: two columns could be the {role}. Remove or rename one.")
@@ -39,7 +48,8 @@ class LogFormat:
         """The decimal marks that each role's own cells show."""
         self._has_commas: set[str] = set()
         dates = self._survey(path)
-        known_order = order or cells.date_order(dates)
+        with naming_file(path):
+            known_order = order or cells.date_order(dates)
         if known_order is None:
             raise InputError(
                 f'{path}: dates such as "{next(filter(None, dates))}" could have the day or the '
@@ -53,6 +63,22 @@ class LogFormat:
     def title(self, role: str) -> str:
         joint = " - " if role in ENERGIES else " + "
         return joint.join(self._table.header[at] for at in self.roles.get(role, ()))
+
+    def energy_unit(self, role: str) -> str:
+        """What its heading says, and a column of units beside it."""
+        return f"{self.title(role)} {columns.unit_beside(self._table, self.roles[role][0])}"
+
+    def rival_energy(self, role: str) -> str | None:
+        return columns.rival_energy(self._table, self.roles[role][0])
+
+    def zone_doubts(self) -> list[str]:
+        """A table for people is mostly in local time, and a document for programs often is not."""
+        (zone, column), first = self._zones["arrival"], next(iter(self.sample), [])
+        has_own = any(cells.has_own_zone(self.cell(first, role)) for role in _MOMENTS)
+        is_unsaid = first and column is None and zone is self._home and not has_own
+        if not (is_unsaid and self._may_be_utc) or self._unsaid_zone or str(zone) == "UTC":
+            return []
+        return [f"Its times name no zone and are read in {zone}. If they are UTC, give --zone UTC."]
 
     def is_too_wide(self, row: Row) -> bool:
         return any(row[len(self._table.header) :])
@@ -125,7 +151,7 @@ class LogFormat:
         # One heading, or the title, may speak for all the times.
         others = " ".join(map(self.title, _MOMENTS[:2])) if column is None else ""
         named = zones.of_heading(others, home) or zones.of_title(self._table.title_lines, home)
-        return (named.zone if named else home), column
+        return (named.zone if named else self._unsaid_zone or home), column
 
 
 def _bare(cell: str) -> str:

@@ -66,6 +66,7 @@ def backtest(
     decimal: Decimal = None,
     silent_drivers: Silent = False,
     demand_charge: DemandCharge = None,
+    zone: log_options.Zone = None,
 ) -> None:
     """Replay a session log under several pricing policies."""
     from controller.backtest import protocol, study
@@ -99,7 +100,7 @@ def backtest(
         trace=trace is not None,
         silent_drivers=silent_drivers,
     )
-    log = log_options.load_log(log_path, config, columns, dates, decimal)
+    log = log_options.load_log(log_path, config, columns, dates, decimal, zone)
     experiment = protocol.Experiment(log.sessions, config, method, values, seed)
     if days or paper:
         experiment = study.first_days(experiment, days or protocol.DAYS)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.log_options import Columns, Dates, load_log, tell
+from controller.cli.log_options import Columns, Dates, Zone, load_log, tell
 from controller.cli.options import AsJson, Seed
 from controller.config.loading import load_config
 from controller.config.model import Config
@@ -45,6 +45,7 @@ def demo(
     columns: Columns = None,
     dates: Dates = None,
     as_json: AsJson = False,
+    zone: Zone = None,
 ) -> None:
     """Play a day with the daemon, a broker and simulated chargers, over real sockets."""
     from controller.demo.day import play
@@ -58,7 +59,7 @@ def demo(
     elif traffic:
         raise InputError("--traffic is for a generated day. Remove it or --sessions.")
     else:
-        scenario = _replayed(config, sessions, day, seed, columns, dates)
+        scenario = _replayed(config, sessions, day, seed, columns, dates, zone)
     if as_json:
         print(json.dumps(asyncio.run(play(scenario, pace or math.inf, lambda _: None)).summary()))
     else:
@@ -115,11 +116,12 @@ def _replayed(
     seed: int,
     columns: Columns,
     dates: Dates,
+    zone: Zone,
 ) -> "Scenario":
     from controller.demo import scenario
 
     site = config or scenario.workplace()
-    log = load_log(log_path, site, columns, dates)
+    log = load_log(log_path, site, columns, dates, zone=zone)
     tell(log.notes)
     days = sorted({session.arrival.date() for session in log.sessions})
     has = f"It runs from {days[0]} to {days[-1]}; give a day as --day {days[0]}."

@@ -12,6 +12,7 @@ import typer
 from controller.config.backtest import ROLES, ValueModel
 from controller.config.model import Config
 from controller.errors import InputError
+from controller.textfile import zones
 from controller.textfile.cells import DateOrder
 from controller.textfile.numbers import DecimalMark
 
@@ -28,6 +29,7 @@ Columns = Annotated[
 Dates = Annotated[DateOrder | None, typer.Option(help="For dates that could be read two ways.")]
 Days = Annotated[int | None, typer.Option(min=1, max=36500, help="Only the first days.")]
 Decimal = Annotated[DecimalMark | None, typer.Option(help="For numbers such as 1,250.")]
+Zone = Annotated[str | None, typer.Option(help="Of times that name none, such as UTC.")]
 Capacity = Annotated[float | None, typer.Option(help="In place of site.capacity_kw.")]
 Values = Annotated[ValueModel, typer.Option(help="For values that the log lacks.")]
 
@@ -38,6 +40,7 @@ def load_log(
     columns: list[str] | None,
     dates: DateOrder | None,
     decimal: DecimalMark | None = None,
+    zone: str | None = None,
 ) -> "SessionLog":
     from controller.backtest.instance import price_notes
     from controller.backtest.log import read_log
@@ -51,7 +54,11 @@ def load_log(
             )
         if mapping.setdefault(role.strip(), title) != title:
             raise InputError(f"--column: {role.strip()} is given two titles. Leave one out.")
-    log = read_log(path, config.site.zone, mapping, dates, decimal)
+    try:
+        unsaid_zone = zones.of_cell(zone, config.site.zone) if zone else None
+    except zones.ZoneError as error:
+        raise InputError(f"--zone: {error}.") from None
+    log = read_log(path, config.site.zone, mapping, dates, decimal, unsaid_zone)
     reasons = _reasons(log.skipped)
     if not log.sessions:
         why = [*reasons[:1], *log.notes] or ["It has a header and no rows."]

@@ -23,6 +23,7 @@ def tune(
     dates: Dates = None,
     as_json: AsJson = False,
     decimal: Decimal = None,
+    zone: log_options.Zone = None,
     days: Days = None,
 ) -> None:
     """Fit a price curve to a session log, for pricing.curve_file."""
@@ -32,7 +33,7 @@ def tune(
 
     log_options.require_writable(out, log_path, path)
     config = log_options.with_capacity(load_config(path, with_curve=False), capacity_kw)
-    log = log_options.load_log(log_path, config, columns, dates, decimal)
+    log = log_options.load_log(log_path, config, columns, dates, decimal, zone)
     experiment = Experiment(log.sessions, config, Method(policies=()), values, seed)
     if days:
         experiment = study.first_days(experiment, days)

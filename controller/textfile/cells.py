@@ -9,6 +9,7 @@ from functools import lru_cache
 
 from dateutil import parser
 
+from controller.errors import InputError
 from controller.textfile import zones
 from controller.textfile.numbers import decimal_mark as decimal_mark
 from controller.textfile.numbers import duration_s as duration_s
@@ -71,6 +72,12 @@ def is_time_alone(cell: str) -> bool:
 def date_order(cells: Iterable[str]) -> DateOrder | None:
     """The order that dates ending in the year show, or None if they show none or both."""
     dates = [m for cell in cells if (m := _NUMERIC_DATE.fullmatch(cell)) and len(m[1]) <= 2]
+    short = [m for m in dates if len(m[4]) == 2 and m[2] != "."]
+    if len({m[4] for m in short}) > 3 * len({m[1] for m in short}) + 3:
+        example = short[0].string[:40]
+        raise InputError(
+            f'dates such as "{example}" seem to start with the year. Write it in full.'
+        )
     month_first = any(int(match[3]) > 12 for match in dates)
     # Dates with points are day first everywhere.
     day_first = any(int(m[1]) > 12 or (m[2] == "." and not month_first) for m in dates)
@@ -137,7 +144,8 @@ def _parse(cell: str, order: DateOrder, zone: tzinfo) -> tuple[date, str]:
         else:
             year = third + 2000 * (len(match[4]) == 2)
             month, day = (first, second) if order is DateOrder.MONTH_FIRST else (second, first)
-        return date(year or 1, month, day), match[5] or ""
+        clock = match[5] or ""
+        return date(year or 1, month, day), clock + ":00" * (len(clock) == 2 and clock.isdecimal())
     if _SPREADSHEET_DAYS.fullmatch(cell):
         seconds = round(float(cell.replace(",", ".")) * 86_400)
         whole = datetime(1899, 12, 30, tzinfo=zone) + timedelta(seconds=seconds)

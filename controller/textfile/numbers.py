@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import StrEnum, auto
 
 _ENDS_IN_DECIMALS = re.compile(r"([.,])\d+$")
@@ -11,6 +11,7 @@ _PLAIN = re.compile(r"[-+]?(?:\d+|\d{1,3}(?:[ '.,]\d{3})+)[.,]\d+")
 _AMOUNT = re.compile(rf"[€£$]? ?({_PLAIN.pattern}) ?(?:[€£$%]|k?Wh?|[A-Z]{{3}})?")
 _SECONDS = {"d|days?|t|tage?|j": 86_400, "h|hrs?|hours?|std": 3600, "m|mins?|minutes?": 60}
 _SECONDS |= {"s|secs?|seconds?|sek": 1}
+_CLOCK_UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
 
 class DecimalMark(StrEnum):
@@ -76,7 +77,17 @@ def quantity(cell: str, mark: str | None) -> float:
     return value
 
 
-def duration_s(cell: str, unit_s: float | None, mark: str | None) -> float:
+def clock_units(title: str) -> list[int]:
+    """The seconds in each part of a duration, where its heading shows them as "mm:ss" does."""
+    shown = re.search(r"\b(d+:)?(h+:)?m+(:s+)?\b(?<=:\w\w)", title.lower())
+    return [_CLOCK_UNITS[part[0]] for part in shown[0].split(":")] if shown else []
+
+
+def duration_s(
+    cell: str, unit_s: float | None, mark: str | None, units: Sequence[int] = ()
+) -> float:
+    if len(parts := cell.split(":", 4)) == len(units) and all(map(str.isdecimal, parts)):
+        return sum(int(part[:9]) * unit for part, unit in zip(parts, units, strict=True))
     clock = r"(?:(\d{1,4})(?:\.| ?d | days?,? ))?(\d{1,6}):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?"
     if match := re.fullmatch(clock, cell):
         days, hours, minutes, seconds = (int(part or 0) for part in match.groups())

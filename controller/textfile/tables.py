@@ -138,6 +138,7 @@ def words(title: str) -> str:
         "(kwh|kWh|KWh|KWH|MWh|Wh|kW|UTC|GMT)(?![a-z])", lambda m: f" {m[0].lower()} ", plain
     )
     joined = " ".join(re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)).lower()
+    joined = re.sub(r"\b(?:(k)ilo ?|(m)ega ?)?watt ?hours?\b", r"\1\2wh", joined)
     return re.sub(r"\b([km]) ?w ?h\b", r"\1wh", joined)
 
 

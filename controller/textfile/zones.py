@@ -90,7 +90,7 @@ def in_zone_of_column(text: str, home: tzinfo, read: Callable[[tzinfo], datetime
 def of_heading(title: str, home: tzinfo) -> Named | None:
     if (match := re.search(_PLACE, title)) and (place := _place(match[0])):
         return Named(place, True)
-    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])|_", " ", title)
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=UTC|GMT)(?=[A-Z][a-z])|_", " ", title)
     for region, (winter, summer, either) in _REGIONS.items():
         # In small letters, "est" and "et" are words, so only the longer European names count.
         text = spaced.upper() if winter[:3] in ("CET", "EET", "WET") else spaced
