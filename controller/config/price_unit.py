@@ -17,13 +17,18 @@ _NAMES = (
     ("kr", "SEK NOK DKK ISK", 1.0),
     ("zł", "PLN", 1.0),
     ("kč", "CZK", 1.0),
-    ("c ct cts cent cents ¢", f"EUR ZAR CHF {_DOLLARS}", 0.01),
-    ("eurocent eurocents snt", "EUR", 0.01),
+    ("ft", "HUF", 1.0),
+    ("tl", "TRY", 1.0),
+    ("lei", "RON", 1.0),
+    ("gr", "PLN", 0.01),
+    ("c ct cts cent cents centimes céntimos centesimi ¢", f"EUR ZAR CHF {_DOLLARS}", 0.01),
+    ("eurocent eurocents snt senttiä senti", "EUR", 0.01),
     ("p pence", "GBP", 0.01),
     ("öre øre ore", "SEK NOK DKK", 0.01),
     ("rp rappen", "CHF", 0.01),
 )
 _MONEY = {word: (tuple(codes.split()), worth) for ws, codes, worth in _NAMES for word in ws.split()}
+_SHORT = ("c", "p", "ft", "tl", "gr")
 _WORD = re.compile(r"[^\W\d_]+|[€£$¢]")
 _ENERGY = re.compile(r"(?<![a-z])([km])wh[re]?(?![a-z])", re.IGNORECASE)
 # What a heading such as "[XYZ/MWh]" has in the place of a currency.
@@ -58,6 +63,7 @@ class PriceUnit:
 
 def price_unit(text: str) -> PriceUnit:
     joined = re.sub(r"(?i)\b([km]) wh\b", r"\1Wh", text)
+    joined = re.sub(r"(?i)([km])(?:ilo|ega) ?watt[ -]?hours?", r" \1Wh", joined)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z]{3}|[kKM]Wh|Kwh|Mwh|Per)", " ", joined)
     energy = _ENERGY.search(spaced)
     kwh = energy and (1000.0 if energy[1].lower() == "m" else 1.0)
@@ -71,6 +77,7 @@ def price_unit(text: str) -> PriceUnit:
 
 
 def _money_words(text: str) -> list[str]:
-    # A lone letter is as often a region, so it is money only alone or right before the energy.
-    letters = re.findall(r"(?<![^\W_])([cp])(?:[ _]*(?:/|per)[ _]*[km]wh)", text) or [text.strip()]
-    return [w for w in _WORD.findall(text) if w in _MONEY and (w not in "cp" or w in letters)]
+    # A letter or two are as often a region, so they are money only alone or before the energy.
+    before = r"(?<![^\W_])(c(?= ?€)|[a-z]{1,2}(?! ?€))(?: ?€)?[ _]*(?:/|per)[ _]*[km]wh"
+    letters = re.findall(before, text) or [text.strip()]
+    return [w for w in _WORD.findall(text) if w in _MONEY and (w not in _SHORT or w in letters)]

@@ -7,8 +7,7 @@ from itertools import pairwise
 from controller.config.price_unit import price_unit
 from controller.errors import InputError
 from controller.tariffs.documents import MAX_ROWS
-from controller.tariffs.layout import cell
-from controller.tariffs.series import has_price
+from controller.tariffs.layout import cell, has_price
 from controller.tariffs.time_columns import COUNT, HOUR_RANGE, Kind, kind, split_range
 from controller.textfile import cells
 from controller.textfile.tables import MAX_COLUMNS, Row, Table

@@ -7,8 +7,7 @@ from functools import cache
 from controller.config.model import Config
 from controller.config.price_unit import PriceUnit, price_unit
 from controller.errors import InputError
-from controller.tariffs.layout import Layout, RowError, cell, unit_above
-from controller.tariffs.series import has_price
+from controller.tariffs.layout import Layout, RowError, cell, has_price, unit_above
 from controller.textfile import numbers
 from controller.textfile.numbers import DecimalMark, TwoWaysError
 from controller.textfile.tables import Row

@@ -21,6 +21,12 @@ def counted_times(
     are_ends: bool | None,
 ) -> list[Written]:
     """`parts` count within each hour. `are_ends` is None unless something says which it is."""
+    steps = sorted({int(part) for part in parts if part.isdecimal() and len(part) < 4})
+    if len(steps) > 2 * 12:
+        texts, parts, title = parts, [""] * len(parts), "period"  # They count through the day.
+    elif len(steps) > 1 and steps[0] == 0:
+        places = {step: str(place) for place, step in enumerate(steps, start=1)}  # As minutes do.
+        parts = [places.get(int(part[:4]), part) if part.isdecimal() else part for part in parts]
     counts = [_count(index, *pair) for index, pair in enumerate(zip(texts, parts, strict=True))]
     numbers = {number for number, _, _ in counts}
     is_ranged = bool(HOUR_RANGE.fullmatch(texts[0]))

@@ -32,7 +32,7 @@ def document_lines(path: Path, text: str) -> Iterator[list[Any]]:
 
 
 def _xml_records(path: Path, text: str) -> list[Record]:
-    """ENTSO-E's publication document of type A44."""
+    """ENTSO-E's publication document of type A44, or any XML with an element for each row."""
     if "<!DOCTYPE" in text.upper():
         raise InputError(f"{path}: a web page or XML with a DOCTYPE, not prices. Export it again.")
     try:
@@ -41,6 +41,8 @@ def _xml_records(path: Path, text: str) -> list[Record]:
         raise InputError(f"{path}: not valid XML ({error}). Export it again.") from None
     if reason := root.findtext("{*}Reason/{*}text"):
         raise InputError(f'{path}: it holds no prices, but "{reason[:200]}". Export it again.')
+    if not root.tag.endswith("MarketDocument") and root.find("{*}TimeSeries") is None:
+        return _repeated_elements(root)
     records: list[Record] = []
     for number, series in enumerate(root.iterfind("{*}TimeSeries"), start=1):
         contract = _text(series, "contract_MarketAgreement.type")
@@ -58,6 +60,15 @@ def _xml_records(path: Path, text: str) -> list[Record]:
         except (ValueError, OverflowError, TypeError) as error:
             raise InputError(f"{path}: TimeSeries {number}: {error}. Export it again.") from None
     return records
+
+
+def _repeated_elements(root: ElementTree.Element) -> list[Record]:
+    by_tag: dict[str, list[Record]] = {}
+    for element in root.iter():
+        fields = {child.tag.rpartition("}")[2]: child.text for child in element if not len(child)}
+        if len(record := element.attrib | fields) > 1:
+            by_tag.setdefault(element.tag, []).append(record)
+    return max(by_tag.values(), key=len, default=[])
 
 
 def _points(period: ElementTree.Element, repeats: bool, room: int) -> Iterator[Record]:

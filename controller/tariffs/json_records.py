@@ -6,7 +6,7 @@ from itertools import chain, islice
 from typing import Any
 
 from controller.textfile import cells
-from controller.textfile.tables import stated_zone
+from controller.textfile.tables import stated_zone, words
 
 MAX_DEPTH = 12
 SERIES = "price series"
@@ -64,6 +64,8 @@ def _list_records(items: list[Any], inherited: Record, depth: int) -> list[Recor
     for item in items:
         if isinstance(item, list) and len(item) == 2 and isinstance(item[0], int):
             entries.append(inherited | {"start": item[0], "price": item[1]})  # SMARD's chart data.
+        elif isinstance(item, list) and len(item) == 2 and _is_time_and_number(*item):
+            entries.append(inherited | {"time": item[0], "price": item[1]})
         elif (inner := _records(item, inherited, depth)) and time_key(inner):
             names = (item[key] for key in _NAMES if isinstance(item, dict) and item.get(key))
             documents.append((str(next(names, "")), inner))
@@ -75,6 +77,10 @@ def _list_records(items: list[Any], inherited: Record, depth: int) -> list[Recor
     if all(name for name, _ in documents) and _disagree(joined):
         return _named(documents)
     return joined
+
+
+def _is_time_and_number(first: Any, second: Any) -> bool:
+    return isinstance(first, str) and ":" in first and isinstance(second, int | float | None)
 
 
 def _flattened(item: Record, path: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -115,6 +121,9 @@ def _by_time(node: Record, inherited: Record) -> list[Record]:
 def _best(lists: dict[str, list[Record]]) -> list[Record]:
     """The longest list, with those that carry on from it, as tomorrow's does from today's."""
     timed = {name: found for name, found in lists.items() if time_key(found)}
+    timed = {
+        name: found for name, found in timed.items() if "gas" not in words(name).split()
+    } or timed
     name, longest = max((timed or lists).items(), key=lambda pair: len(pair[1]), default=("", []))
     if not 1 < len(timed) <= _MAX_LISTS:
         return _listed_as(name, longest) if timed else longest

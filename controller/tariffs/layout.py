@@ -12,10 +12,14 @@ from controller.tariffs.time_columns import Kind, Times, kind
 from controller.textfile import cells, zones
 from controller.textfile.tables import Row, Table, listed, words
 
+_NO_PRICE = frozenset(
+    ("", "-", "--", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "#n/a")
+)
 _PRICE = re.compile(r"price|preis|pris|prix|prijs|precio|hinta|\b(rate|value|tariff)\b")
 _NODAL = re.compile(r"\b(lmp|lbmp)\b")
-_PERHAPS_A_PRICE = re.compile(r"\b(spp|spot|cena|prezzo|preco|tarif|tarief|day ahead)\b")
+_PERHAPS_A_PRICE = re.compile(r"\b(spp|spot|cena|prezzo|preco|tarif|tarief|day ahead|per [km]wh)\b")
 _NOT_A_PRICE = re.compile(r"\b(volume|consumption|verbrauch|exchange rate)\b")
+_PLACE = re.compile(r"\b(id|area|zone|region|node)\b")
 _LABEL = re.compile(
     r"(price |map |bidding )?(area|zone|region)( (display )?name| (type )?code)?"
     r"|map code|payment method|contract( type)?|price series"
@@ -50,6 +54,10 @@ class Layout:
     @property
     def habits(self) -> Habits:
         return habits_of(self.titles)
+
+
+def has_price(text: str) -> bool:
+    return text.lower() not in _NO_PRICE
 
 
 def cell(row: Row, at: int | None) -> str:
@@ -97,7 +105,7 @@ def recognise(table: Table, wanted: Sequence[str]) -> Layout | None:
 def complaint(tried: list[Table]) -> str:
     """What the likeliest header lacks, and nothing that it has."""
     headed = [table for table in tried if not _is_data(table.header)]
-    headed.sort(key=lambda table: -len(table.header))
+    headed.sort(key=lambda table: -sum(map(bool, table.header)))
     named = [(table, [words(title) for title in table.header]) for table in headed if table.rows]
     for table, names in named:
         if len(names) > 1 and _times(table, names, ())[0]:
@@ -139,7 +147,13 @@ def _times(table: Table, names: list[str], wanted: Sequence[str]) -> tuple[Times
     }
     asked = {term.casefold() for term in wanted}
     named = [at for at in kinds if table.header[at].casefold() in asked]
-    times = time_columns.choose(table, kinds, names, next(iter(zoned), None), named)
+    times = time_columns.choose(table, kinds, names, named)
+    if times and kinds[times.stamp] is Kind.DATE:
+        titled = (at for at, t in enumerate(table.header) if t and not _PLACE.search(names[at]))
+        if (count := time_columns.counter(table, times.stamp, titled)) is not None:
+            kinds[count] = Kind.COUNT
+            times = Times(date=times.stamp, stamp=count, is_counted=True)
+    times = times and time_columns.with_zones(times, names, zoned)
     used = (times.stamp, times.part) if times else ()
     return times, [*zoned, *(at for at in kinds if kinds[at] is not Kind.COUNT or at in used)]
 
@@ -148,6 +162,10 @@ def _prices(table: Table, names: list[str], among: Sequence[int]) -> list[int]:
     usual = habits_of(table.header).price
     is_all_prices = bool(unit_above(table.title_lines))
     numeric = [at for at in among if re.search(r"\d", "".join(table.sample(at)))]
+    # "IsProxyPrice" holds yes or no. A column of gaps is still one of prices.
+    among = [
+        at for at in among if at in numeric or not any(map(has_price, table.sample(at)))
+    ] or among
     found = (
         [at for at in among if usual and re.fullmatch(usual, names[at])]
         or [

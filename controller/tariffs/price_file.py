@@ -15,12 +15,15 @@ from controller.tariffs import PriceRow, across, series, stamps, wall_clock
 from controller.tariffs.amounts import read_prices
 from controller.tariffs.documents import MAX_ROWS, document_lines
 from controller.tariffs.layout import Layout, RowError, cell, complaint, recognise
+from controller.tariffs.rewriting import rewritten
 from controller.tariffs.time_columns import kind
 from controller.tariffs.wall_clock import HOUR_S, Span, Written
 from controller.textfile import numbers, tables, within_memory
 from controller.textfile.tables import Row, Table
 
 MAX_PRICES_MIB = 32
+# Between "00:00 to 00:59" and "01:00 to 01:59", no price is missing.
+_SEAM_S = 60
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ def read_price_file(config: Config) -> PriceFile:
     wanted = config.tariff.column
 
     def is_of_prices(table: Table) -> bool | None:
-        return bool(across.hour_columns(table.header) or recognise(table, wanted)) or None
+        is_across = across.hour_columns(table.header)
+        return bool(is_across or recognise(rewritten(table), wanted)) or None
 
     with within_memory(path):
         found = tables.find_table(path, is_of_prices, MAX_PRICES_MIB, document_lines)
@@ -67,9 +71,10 @@ def read_price_file(config: Config) -> PriceFile:
         with naming_file(path):
             if len(table.rows) > MAX_ROWS:
                 raise InputError(f"more than the limit of {MAX_ROWS} rows. Export a shorter time.")
+            head, table = rewritten(found[0]), rewritten(table)
             if across.hour_columns(table.header):
-                found = (table := across.turned(table)), True
-            if (layout := recognise(found[0], wanted)) is None:
+                head = table = across.turned(table)
+            if (layout := recognise(head, wanted)) is None:
                 raise InputError(complaint([table]))
             return _Reader(config, table, layout).read()
 
@@ -102,6 +107,11 @@ class _Reader:
             raise InputError(f"{self._place(error.index)}: {error}.") from None
         if not rows:
             raise InputError("it holds no prices. Export it again.")
+        if statistics.median(row.end - row.start for row in rows) < _SEAM_S:
+            raise InputError(
+                f'its times, such as "{cell(written[0], layout.times.stamp)[:40]}", read as only '
+                "seconds apart. Write them as 2030-01-07 17:00."
+            )
         self._note_doubts(rows, spans, prices)
         zone = config.site.zone
         summary = (
@@ -152,6 +162,8 @@ class _Reader:
                 raise RowError(
                     span.index, f"{self._place(last)} has another price for {when}. {fix}"
                 )
+            if rows and 0 < start - rows[-1].end <= _SEAM_S < span.end - span.start:
+                rows[-1] = rows[-1]._replace(end=start)
             if start < span.end:
                 rows.append(PriceRow(start, span.end, price))
                 last = span.index
@@ -182,6 +194,12 @@ def _data_rows(table: Table, layout: Layout) -> Table:
     if not layout.has_header:
         numbered.insert(0, (next(iter(table.numbers), 2) - 1, table.header))
     numbered = [(number, row) for number, row in numbered if not _is_heading(row, layout)]
+    if (
+        len(numbered) > 1
+        and not table.is_document
+        and not re.search(r"\d", "".join(numbered[0][1]))
+    ):
+        numbered.pop(0)  # A second heading, as of each column's type.
     while len(numbered) > 1 and not table.is_document and _is_note(numbered[-1][1], layout):
         numbered.pop()
     table = table.with_rows(numbered)
@@ -209,6 +227,8 @@ def _is_heading(row: Row, layout: Layout) -> bool:
 def _is_note(row: Row, layout: Layout) -> bool:
     times = layout.times
     text = cell(row, times.stamp if times.date is None else times.date) or next(filter(None, row))
+    if re.fullmatch(r"\d+ (lines|rows|records)", text):
+        return True
     looks_dated = re.match(r"\d|[A-Za-z]{3,9}[.,]? (\d\d?\b|[A-Za-z]{3,9} \d\d?\b)", text)
     return not (looks_dated or kind(text, numbers_count=False))
 

@@ -16,6 +16,8 @@ class Habits:
     price: str | None = None
     """A pattern for the prices' headings, where their words do not say what they are."""
     times_are_ends: bool = False
+    parts_are_ends: bool = False
+    """Its hours are known by their start, but parts of hours by their end."""
     areas: Mapping[str, str] = field(default_factory=dict)
     """The column for a site in each time zone."""
 
@@ -47,10 +49,18 @@ _BY_HEADINGS = {
         zone="Australia/Brisbane", unit="AUD/MWh", price="rrp", times_are_ends=True
     ),
     # NYISO, and ERCOT
-    _all("ptid", "lbmp"): Habits(zone="America/New_York", dates=DateOrder.MONTH_FIRST),
+    _all("ptid", "lbmp"): Habits(
+        zone="America/New_York", dates=DateOrder.MONTH_FIRST, parts_are_ends=True
+    ),
     r"settlement point price": Habits(
         zone="America/Chicago", unit="USD/MWh", dates=DateOrder.MONTH_FIRST
     ),
+    # Ontario's market, which has no summer time
+    _all("date", "hour", "hoep", "predispatch"): Habits(
+        zone="Etc/GMT+5", unit="CAD/MWh", price="hoep", times_are_ends=True
+    ),
+    # Amber's API
+    _all("spot per kwh", "nem time", "channel type"): Habits(unit="c/kWh", price="per kwh"),
     # EnergyZero
     r"\breading date\b": Habits(unit="kWh"),
     # Red Eléctrica's indicators, its regulated tariff, and OMIE

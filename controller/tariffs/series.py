@@ -9,10 +9,9 @@ from controller.config.model import Config
 from controller.config.price_unit import price_unit
 from controller.config.values import suggestion
 from controller.errors import InputError
-from controller.tariffs.layout import Layout, cell
+from controller.tariffs.layout import Layout, cell, has_price
 from controller.textfile.tables import Row, words
 
-NO_PRICE = frozenset(("", "-", "--", "\u2013", "\u2014", "n/a", "n/e", "na", "nan", "null", "#n/a"))
 # Beside a price for buying on the day before, these are not what a site pays.
 _SECOND_BEST = re.compile(
     r"\b(export|outgoing|intraday|(exc|excl|ex) vat|loss(es)?|congestion|system energy)\b"
@@ -28,10 +27,6 @@ class Series:
     """Its column."""
     rows: list[int]
     name: str
-
-
-def has_price(text: str) -> bool:
-    return text.lower() not in NO_PRICE
 
 
 def choose(layout: Layout, rows: list[Row], config: Config) -> Series:

@@ -47,10 +47,10 @@ def read_times(config: Config, layout: Layout, rows: list[Row]) -> list[Written]
     zone = end_zone = file_zone(config, layout, times.stamp)[0]
     if times.end is not None and zones.of_heading(layout.titles[times.end], config.site.zone):
         end_zone = file_zone(config, layout, times.end)[0]
-    zone_at = None if zones.of_heading(layout.titles[times.stamp], zone) else times.zone
+    is_headed = zones.of_heading(layout.titles[times.stamp], zone) is not None
 
-    def moment(row: Row, text: str, clock: str | None, zone: tzinfo) -> datetime:
-        if said := cell(row, zone_at):
+    def moment(row: Row, text: str, clock: str | None, zone: tzinfo, at: int | None) -> datetime:
+        if not is_headed and (said := cell(row, at)):
             return zones.in_zone_of_column(said, zone, partial(read, text, clock))
         return read(text, clock, zone)
 
@@ -61,13 +61,15 @@ def read_times(config: Config, layout: Layout, rows: list[Row]) -> list[Written]
         try:
             if times.is_counted:
                 first, last = "00:00", ""
-            start = moment(row, day or first, first if day else None, zone)
+            start = moment(row, day or first, first if day else None, zone, times.zone)
             end = None
             if cells.is_time_alone(last):
                 end = cells.moment(f"{start:%F}", start.tzinfo or zone, DateOrder.DAY_FIRST, last)
+                if cell(row, times.end_zone) != cell(row, times.zone):
+                    end = moment(row, f"{start:%F}", last, zone, times.end_zone)
                 end += timedelta(days=end <= start and not is_repeated(start))
             elif last:
-                end = moment(row, last, None, end_zone)
+                end = moment(row, last, None, end_zone, times.end_zone)
         except ValueError as error:
             raise RowError(index, f"{error}. Correct it") from None
         found.append(Written(start, end))
@@ -89,6 +91,8 @@ def are_ends(
     if any(_END_OF_DAY.search(cell(row, layout.times.stamp)) for row in rows):
         return True, None
     ordered = sorted({written.start for written in times})
+    if layout.habits.parts_are_ends and any(moment.minute for moment in ordered):
+        return True, None
     if len(ordered) < 3:
         return False, None
     first, second, last = ordered[0], ordered[1], ordered[-1]
