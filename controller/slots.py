@@ -6,6 +6,7 @@ timezone-aware `datetime` wherever it meets a person or a protocol.
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -38,5 +39,7 @@ class SlotGrid:
         return np.concatenate(([start], inner, [end]))
 
 
+# Each event and state repeats the times of a schedule, and most schedules share theirs.
+@lru_cache(maxsize=1024)
 def iso(instant: Instant, zone: ZoneInfo) -> str:
     return datetime.fromtimestamp(int(instant), zone).isoformat()

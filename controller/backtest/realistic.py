@@ -204,8 +204,7 @@ class _Run:
         station = self._station
         while True:
             if station.must_save or station.has_work:
-                station.unsaved()
-                station.saved()
+                station.store_nothing()
             orders = station.effects().orders
             if not (orders or station.has_work):
                 return

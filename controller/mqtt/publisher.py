@@ -5,11 +5,11 @@ change of nothing but power or energy waits its turn, and every other change goe
 """
 
 import asyncio
-import json
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
+from controller.jsontext import json_text
 from controller.mqtt.link import BATCH, Link, Outgoing, batches
 from controller.mqtt.topics import Place, Topics, place_of
 from controller.station import Effects, Json, Station
@@ -19,6 +19,7 @@ MAX_WAITING = 5000
 # With room for the way to the broker, since `utilization` is due within a second.
 READINGS_EVERY_S = 0.8
 SITE_VIEWS_EVERY_S = 0.25
+_GIVES_WAY_FOR_S, _LOOKS_EVERY_S = 3, 0.01
 
 
 class Publisher:
@@ -100,6 +101,7 @@ class Publisher:
     async def publish_news(self, link: Link) -> None:
         while True:
             await self._news.wait()
+            await self._give_way_to_reductions()
             self._news.clear()
             # A reply goes last, so that whoever has it can trust the retained state.
             is_last, events = self._is_finishing, len(self._events)
@@ -137,6 +139,13 @@ class Publisher:
             await link.send(utilization + plan)
             await asyncio.sleep(SITE_VIEWS_EVERY_S)
 
+    async def _give_way_to_reductions(self) -> None:
+        """Telling of a reduction costs a third as much as making it, and can wait."""
+        for _ in range(round(_GIVES_WAY_FOR_S / _LOOKS_EVERY_S)):
+            if not self._station.is_reducing or len(self._events) > MAX_WAITING / 2:
+                return
+            await asyncio.sleep(_LOOKS_EVERY_S)
+
     def _measured(self) -> list[Outgoing]:
         """The last utilization with a new sum, which spares the schedules and the price."""
         site = self._site
@@ -148,7 +157,7 @@ class Publisher:
     def _utilization_if_new(self, view: Json) -> list[Outgoing]:
         self._utilization = view
         # It is news once a slot, even if nothing in it but the time is.
-        essence = json.dumps(view | {"time": self._slot})
+        essence = json_text(view | {"time": self._slot})
         return self._if_new(self._topics["utilization"], view, essence)
 
     def _hurry(self, place: Place | None) -> None:
@@ -176,7 +185,7 @@ class Publisher:
         yield from self._if_new(topic, view)
 
     def _if_new(self, topic: str, view: Json, essence: str | None = None) -> list[Outgoing]:
-        payload = json.dumps(view)
+        payload = json_text(view)
         mark = hash(essence or payload)
         if self._retained.get(topic) == mark:
             return []
@@ -186,7 +195,7 @@ class Publisher:
     async def _send_oldest(self, link: Link, name: str, queue: deque[Json], count: int) -> None:
         """A message leaves its queue only when the broker has acknowledged it."""
         for batch in batches(list(islice(queue, count))):
-            await link.send([Outgoing(self._topics[name], json.dumps(item)) for item in batch])
+            await link.send([Outgoing(self._topics[name], json_text(item)) for item in batch])
             for item in batch:
                 if queue and queue[0] is item:
                     queue.popleft()

@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from controller.errors import StoreError
+from controller.jsontext import json_text
 from controller.slots import Instant
 from controller.station.records import ChargerRecord, Conditions, SessionRecord, Snapshot
 from controller.store import database, rows
@@ -62,7 +63,7 @@ class Store:
             )
             connection.executemany(
                 "INSERT OR REPLACE INTO outbox VALUES (?, ?)",
-                [(event["seq"], json.dumps(event)) for event in snapshot.events],
+                [(event["seq"], json_text(event)) for event in snapshot.events],
             )
             done = max(self._published_seq, snapshot.last_event_id - MAX_UNPUBLISHED_EVENTS)
             connection.execute("DELETE FROM outbox WHERE seq <= ?", (done,))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -37,6 +37,17 @@ class Footprint:
     rows: NDArray[np.intp]
     w_per_a: NDArray[np.float64]
     """A column, with an entry for each of the rows."""
+
+    @cached_property
+    def weights(self) -> list[tuple[int, float]]:
+        return list(zip(self.rows.tolist(), self.w_per_a[:, 0].tolist(), strict=True))
+
+    @cached_property
+    def index(self) -> slice | NDArray[np.intp]:
+        """Its rows as a slice where they can be one, which spares a table's copy."""
+        first, count = int(self.rows[0]), len(self.rows)
+        is_unbroken = self.rows.tolist() == list(range(first, first + count))
+        return slice(first, first + count) if is_unbroken else self.rows
 
 
 def whole_watts(watts: float) -> int:

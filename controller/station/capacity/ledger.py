@@ -63,12 +63,13 @@ def _booking(supply: Supply, first_slot: int, claim: Schedule, footprint: Footpr
 
 def amps_by_slot(supply: Supply, claim: Schedule) -> Floats:
     """A claim counts at its peak for the whole of each slot that it touches."""
-    row = np.zeros(supply.watts.shape[1])
+    row, last_end = np.zeros(supply.watts.shape[1]), 0
     for start, end, amps in claim.blocks():
         first = supply.position(start)
-        shared = max(row[first], amps)
-        row[first : supply.position(end - 1e-3) + 1] = amps
-        row[first] = shared
+        if first < last_end and row[first] > amps:
+            first += 1
+        last_end = supply.position(end - 1e-3) + 1
+        row[first:last_end] = amps
     row[-1] = claim.peak(supply.grid.start(supply.first_slot + len(row) - 1))
     return row
 
@@ -108,7 +109,7 @@ class Ledger:
     def book(self, owner: Hashable, claim: Schedule, footprint: Footprint) -> bool:
         """Replace the owner's claim. True if that frees anything."""
         old = self._bookings.get(owner)
-        if claim == (old.claim if old else IDLE) and (old is None or old.footprint is footprint):
+        if (claim == old.claim and old.footprint is footprint) if old else claim == IDLE:
             return False
         new = None
         if claim == IDLE:
@@ -118,7 +119,7 @@ class Ledger:
         if old and new and old.footprint is footprint:
             change = new.watts - old.watts_from(self.first_slot)
             self._add(footprint, change)
-            return bool(change.min() < 0)
+            return _any(change < 0)
         if old:
             self._add(old.footprint, -old.watts_from(self.first_slot))
         if new:
@@ -130,7 +131,7 @@ class Ledger:
 
     def room_w(self, claimant: Claimant) -> Watts:
         """What the others leave of its constraints. Negative where they are over by themselves."""
-        rows = claimant.footprint.rows
+        rows = claimant.footprint.index
         room_w: Watts = self.supply.watts[rows] - self.total_w[rows]
         if own := self._bookings.get(claimant):
             room_w += own.watts_from(self.first_slot)
@@ -140,9 +141,7 @@ class Ledger:
         return amps_within(self.room_w(claimant), claimant)
 
     def fits(self, claimant: Claimant, claim: Schedule) -> bool:
-        return claim == IDLE or bool(
-            (amps_by_slot(self.supply, claim) <= self.room_a(claimant)).all()
-        )
+        return claim == IDLE or not _any(amps_by_slot(self.supply, claim) > self.room_a(claimant))
 
     def ceiling(self, claimant: Claimant) -> Schedule:
         """The highest of its currents that fits its room, at each time."""
@@ -156,18 +155,24 @@ class Ledger:
         return Schedule.of([(0, options[fitting[0]]), *later])
 
     def _add(self, footprint: Footprint, change: Watts) -> None:
-        rows = footprint.rows
+        rows = footprint.index
         self.total_w[rows] = total_w = self.total_w[rows] + change
         is_over = total_w > self.supply.watts[rows]
-        if self.overbooked or is_over.any():
-            self.overbooked.difference_update(rows.tolist())
-            self.overbooked.update(rows[is_over.any(axis=1)].tolist())
+        if self.overbooked:
+            self.overbooked.difference_update(footprint.rows.tolist())
+        if _any(is_over):
+            self.overbooked.update(footprint.rows[is_over.any(axis=1)].tolist())
+
+
+def _any(table: NDArray[np.bool_]) -> bool:
+    """Several times quicker than the array's own method, on tables as small as these."""
+    return bool(np.count_nonzero(table))
 
 
 def amps_within(room_w: Watts, claimant: Claimant) -> Floats:
     """The most current that each slot has room for, on the tightest of the constraints."""
     each_a = (room_w + _ROUNDING / 2) / claimant.footprint.w_per_a
-    room_a = np.asarray(np.maximum(each_a.min(axis=0), 0.0))
+    room_a: Floats = np.maximum(each_a[0] if len(each_a) == 1 else each_a.min(axis=0), 0.0)
     if claimant.cap_by_slot:
         room_a = np.minimum(room_a, claimant.cap_by_slot())
     # With one period, a charger may keep for ever what it is told.

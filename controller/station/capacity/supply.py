@@ -106,4 +106,5 @@ class Supply:
         last: int = self.watts.shape[1] - 1
         if instant == math.inf:
             return last
-        return min(max(self.grid.index(instant) - self.first_slot, 0), last)
+        column = self.grid.index(instant) - self.first_slot
+        return 0 if column < 0 else last if column > last else column

@@ -13,7 +13,7 @@ from controller.station.common.site import Site
 
 # Effort is counted in tenths of a millisecond or so, since the station has no clock. Past this
 # much, the rest waits until the driver has let others run.
-EFFORT_A_TURN = 150
+EFFORT_A_TURN, _EFFORT_A_SHORT_TURN = 150, 30
 EFFORT_A_LOOK, EFFORT_A_GLANCE = 3, 0.5
 
 
@@ -47,6 +47,11 @@ class Agenda:
 
     def spend(self, effort: float) -> None:
         self.effort_left -= effort
+
+    def shorten_turn(self) -> None:
+        """For long work that nobody waits for. A start takes several turns to get its profile."""
+        if self.effort_left < math.inf:
+            self.effort_left = min(self.effort_left, _EFFORT_A_SHORT_TURN)
 
     @contextmanager
     def endless_turn(self) -> Iterator[None]:

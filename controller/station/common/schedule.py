@@ -1,21 +1,23 @@
 """Current over time: the shape of a schedule, a profile and a claim alike."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 
 from controller.slots import Instant
 
 BEGINNING: Instant = 0
+_NEVER = (math.inf, 0.0)
 
 
 @dataclass(frozen=True, slots=True)
 class Schedule:
     """Steps of (start, amps). The first starts at the beginning of time and the last never ends.
 
-    Neighbouring steps differ, so equal schedules compare equal.
+    Neighbouring steps differ, so equal schedules compare equal. The station spends more time here
+    than anywhere else, and mostly on a first step, so that case comes before each search.
     """
 
     steps: tuple[tuple[Instant, float], ...] = ((BEGINNING, 0.0),)
@@ -33,10 +35,19 @@ class Schedule:
 
     @classmethod
     def constant(cls, amps: float) -> "Schedule":
-        return cls(((BEGINNING, amps),))
+        return cls(((BEGINNING, amps),)) if amps else IDLE
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(other) is Schedule and self.steps == other.steps)
+
+    def __hash__(self) -> int:
+        return hash(self.steps)
 
     def at(self, instant: Instant) -> float:
-        return self.steps[self._index(instant)][1]
+        steps = self.steps
+        if len(steps) == 1 or instant < steps[1][0]:
+            return steps[0][1]
+        return steps[bisect_right(steps, (instant, math.inf)) - 1][1]
 
     def next_change(self, after: Instant) -> Instant:
         index = self._index(after) + 1
@@ -84,21 +95,30 @@ class Schedule:
 
     def runs(self, end: Instant) -> int:
         """How often the current has come on before `end`."""
-        levels = [0.0, *(amps for start, amps in self.steps if start < end)]
-        return sum(1 for index in range(1, len(levels)) if levels[index] and not levels[index - 1])
+        count, before_a = 0, 0.0
+        for start, amps in self.steps:
+            if amps and not before_a and start < end:
+                count += 1
+            before_a = amps
+        return count
 
     def since(self, instant: Instant) -> "Schedule":
         """The same from `instant` on, with the past forgotten."""
-        index = self._index(instant)
-        if index == 0:
+        steps = self.steps
+        if len(steps) == 1 or instant < steps[1][0]:
             return self
-        return Schedule(((BEGINNING, self.steps[index][1]), *self.steps[index + 1 :]))
+        after = bisect_right(steps, (instant, math.inf))
+        return Schedule(((BEGINNING, steps[after - 1][1]), *steps[after:]))
 
     def then(self, instant: Instant, other: "Schedule") -> "Schedule":
         """This until `instant`, and `other` from then on."""
-        before = [step for step in self.steps if step[0] < instant]
-        after = [step for step in other.steps if step[0] > instant]
-        return Schedule.of([*before, (instant, other.at(instant)), *after])
+        before = self.steps[: bisect_left(self.steps, (instant,))]
+        if not before:
+            return other
+        index = other._index(instant)
+        amps = other.steps[index][1]
+        change = () if before[-1][1] == amps else ((instant, amps),)
+        return Schedule(before + change + other.steps[index + 1 :])
 
     def until_delivered(
         self, start: Instant, amp_hours: float, cap_a: float = math.inf
@@ -113,12 +133,12 @@ class Schedule:
         return self
 
     def upper(self, other: "Schedule") -> "Schedule":
-        if other.steps in (IDLE.steps, self.steps):
+        if other is IDLE or other.steps in (IDLE.steps, self.steps):
             return self
-        return other if self.steps == IDLE.steps else self._combine(other, max)
+        return other if self.steps == IDLE.steps else self._combine(other, takes_higher=True)
 
     def lower(self, other: "Schedule") -> "Schedule":
-        return self._combine(other, min)
+        return self if other.steps == self.steps else self._combine(other, takes_higher=False)
 
     def never_falling(self) -> "Schedule":
         starts, levels = zip(*self.steps, strict=True)
@@ -129,16 +149,27 @@ class Schedule:
         return Schedule.of([self.steps[0], *later])
 
     def _index(self, instant: Instant) -> int:
-        return (bisect_right(self.steps, (instant, math.inf)) or 1) - 1
+        steps = self.steps
+        if len(steps) == 1 or instant < steps[1][0]:
+            return 0
+        return bisect_right(steps, (instant, math.inf)) - 1
 
-    def _combine(self, other: "Schedule", pick: Callable[[float, float], float]) -> "Schedule":
-        ours, theirs = dict(self.steps), dict(other.steps)
+    def _combine(self, other: "Schedule", *, takes_higher: bool) -> "Schedule":
+        ours, theirs = iter(self.steps), iter(other.steps)
+        our_next, their_next = next(ours), next(theirs)
         steps: list[tuple[Instant, float]] = []
         our_a = their_a = 0.0
-        for start in sorted(ours.keys() | theirs.keys()):
-            our_a, their_a = ours.get(start, our_a), theirs.get(start, their_a)
-            if not steps or steps[-1][1] != pick(our_a, their_a):
-                steps.append((start, pick(our_a, their_a)))
+        last_a = math.nan
+        while our_next is not _NEVER or their_next is not _NEVER:
+            start = our_next[0] if our_next[0] <= their_next[0] else their_next[0]
+            if our_next[0] == start:
+                our_a, our_next = our_next[1], next(ours, _NEVER)
+            if their_next[0] == start:
+                their_a, their_next = their_next[1], next(theirs, _NEVER)
+            amps = their_a if (their_a > our_a) == takes_higher else our_a
+            if amps != last_a:
+                steps.append((start, amps))
+                last_a = amps
         return Schedule(tuple(steps))
 
 

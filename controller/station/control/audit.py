@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from controller.slots import Instant
 from controller.station.chargers import TOLERATED_SKEW_S
+from controller.station.common import Schedule
 from controller.station.control import obedience
 from controller.station.control.limiter import Audit, Limiter
 from controller.station.control.limiters import Limiters
@@ -122,9 +123,16 @@ def _add(audit: Audit, step: Step, allowed_kwh: float) -> bool:
 def _amp_hours(limiters: Limiters, limiter: Limiter, since: Instant, at: Instant) -> float:
     allowed, lag_s = limiter.allowed, limiters.site.config.ocpp.settle_s + _STALE_S
     if allowed.next_change(since - lag_s) <= at + TOLERATED_SKEW_S:
-        # A car follows a limit late, and a fast clock starts a period early.
-        allowed = allowed.upper(allowed.shifted(lag_s)).upper(allowed.shifted(-TOLERATED_SKEW_S))
+        allowed = _widened(limiter.audit, allowed, lag_s)
     return allowed.amp_hours(since, at, limiter.config.max_current_a) * POWER_MARGIN
+
+
+def _widened(audit: Audit, allowed: Schedule, lag_s: float) -> Schedule:
+    """A car follows a limit late, and a fast clock starts a period early."""
+    if audit.widened is None or audit.widened[:2] != (allowed, lag_s):
+        wide = allowed.upper(allowed.shifted(lag_s)).upper(allowed.shifted(-TOLERATED_SKEW_S))
+        audit.widened = (allowed, lag_s, wide)
+    return audit.widened[2]
 
 
 def _jitter_kwh(limiter: Limiter, step: Step) -> float:

@@ -80,6 +80,8 @@ class Audit:
     is_of_outage: bool = False
     is_over: bool = False
     over_at: Instant = 0
+    widened: tuple[Schedule, float, Schedule] | None = None
+    """A limit and a lag, and what they give. Several readings in a row need the same."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +160,7 @@ class Limiter:
         if charger.clock.is_wrong or charger.config.profile_kind == "relative":
             return 1
         own = charger.config.max_periods or charger.max_periods or ASSUMED_MAX_PERIODS
-        return min(own, self.session_max_periods or own)
+        return min(own, self.session_max_periods) if self.session_max_periods else own
 
     @property
     def has_one_period(self) -> bool:

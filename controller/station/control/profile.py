@@ -39,7 +39,7 @@ class Profile:
 
     @property
     def bound(self) -> Schedule:
-        return self.may_hold.upper(self.sent or IDLE)
+        return self.may_hold if self.sent is None else self.may_hold.upper(self.sent)
 
     @property
     def must_be_written(self) -> bool:

@@ -12,9 +12,9 @@ WINDOW_LEAD_S = 60
 
 def rolling_window(schedule: Schedule, max_periods: int, now: Instant) -> Schedule:
     """As much of a schedule as fits. Given two periods or more, it ends as the schedule ends."""
-    steps = schedule.since(now).steps
-    if len(steps) <= max_periods:
-        return Schedule(steps)
+    ahead = schedule.since(now)
+    if len(steps := ahead.steps) <= max_periods:
+        return ahead
     if max_periods == 1:
         return Schedule(steps[:1])
     (start, amps), rest, resting_a = steps[max_periods - 2], steps[max_periods - 1 :], steps[-1][1]

@@ -11,7 +11,7 @@ _WORTH_A_WRITE_KWH = 0.1
 _CARS_AN_AMP, _LONGEST_STRIDE_A = 100, 3
 
 
-@dataclass(eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True, slots=True)
 class Taker:
     """A car in one slot. Currents are its totals, with what it has booked."""
 
@@ -96,7 +96,7 @@ class Division:
         return (amps - taker.has_a) * taker.kw_per_a * self._hours >= _WORTH_A_WRITE_KWH
 
     def _raise(self, taker: Taker, most_a: float) -> bool:
-        amps = self._fitting(taker, most_a)
+        amps = self._fitting(taker, most_a) if most_a > taker.amps else 0.0
         if amps <= taker.amps:
             return False
         self._set(taker, amps)
@@ -108,8 +108,11 @@ class Division:
 
     def _most_a(self, taker: Taker) -> float:
         """Under its own claim, where a limit has fallen below what is set aside."""
-        held_a, left_w = max(taker.amps, taker.claimed_a), self._left_w
-        return min((left_w[row] + _watts(held_a, w) + 5e-7) / w for row, w in taker.weights)
+        held_a, most_a = max(taker.amps, taker.claimed_a), math.inf
+        for row, w_per_a in taker.weights:
+            room_a = (self._left_w[row] + _watts(held_a, w_per_a) + 5e-7) / w_per_a
+            most_a = room_a if room_a < most_a else most_a
+        return most_a
 
     def _set(self, taker: Taker, amps: float) -> None:
         before_a, after_a = max(taker.amps, taker.claimed_a), max(amps, taker.claimed_a)

@@ -83,8 +83,8 @@ def stretch(
 
 def usable_levels_a(allocation: Allocation) -> tuple[float, ...]:
     """The charger's currents from the car's minimum up, or else its highest."""
-    levels_a = allocation.limiter.levels_a
-    return levels_a[bisect_left(levels_a, allocation.session.car.min_a or 0) :] or levels_a[-1:]
+    levels_a, min_a = allocation.limiter.levels_a, allocation.session.car.min_a
+    return (levels_a[bisect_left(levels_a, min_a) :] or levels_a[-1:]) if min_a else levels_a
 
 
 def planned_levels_a(allocation: Allocation, extra_a: float = 0) -> tuple[float, ...]:
@@ -93,6 +93,8 @@ def planned_levels_a(allocation: Allocation, extra_a: float = 0) -> tuple[float,
     if not config.smart_charging:
         return (config.max_current_a,)
     car, levels_a = allocation.session.car, usable_levels_a(allocation)
+    if not (car.max_a or car.seen_max_a):
+        return levels_a
     highest_a = min(car.max_a or math.inf, car.limit_a + extra_a + _READING_ERROR_A)
     return levels_a[: max(bisect_right(levels_a, highest_a), 1)]
 

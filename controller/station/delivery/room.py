@@ -58,6 +58,10 @@ class Delivery:
         return bool(books.unbooked or is_cutting or books.was_cut or is_repairing)
 
     @property
+    def is_reducing(self) -> bool:
+        return bool(self._books.cuts.queue or self._books.recalls.queue)
+
+    @property
     def openings(self) -> int:
         """It rises whenever room or prices may have improved."""
         return self._books.openings

@@ -49,6 +49,7 @@ class _Share:
 def step(books: Books) -> None:
     """Go on with a share-out, or begin one. A large site has none for each of many arrivals."""
     if books.sharing:
+        books.agenda.shorten_turn()
         _go_on(books)
         return
     books.to_lend.clear()
@@ -232,7 +233,7 @@ def _taker(
 ) -> Taker:
     allocation, limiter = each.allocation, each.allocation.limiter
     levels_a, has_a = usable_levels_a(allocation), allocation.schedule.peak(*part)
-    top_a, spare_a = (planned_levels_a(allocation, extra_a)[-1] for extra_a in (0, _SPARE_A))
+    top_a, spare_a = planned_levels_a(allocation)[-1], planned_levels_a(allocation, _SPARE_A)[-1]
     if allocation.session.car.takes_nothing:
         top_a, spare_a = levels_a[0] * ranking.is_probed(allocation), levels_a[0]
     most_a = math.inf if wants_more else 0.0
@@ -242,9 +243,9 @@ def _taker(
         most_a = min(most_a, float(limiter.cap_by_slot()[books.capacity.supply.position(part[0])]))
     if not books.journal.storage_works:
         most_a = min(most_a, has_a)  # A restart must find all that a charger may hold.
-    footprint, loan = limiter.footprint, allocation.loan
+    loan = allocation.loan
     return Taker(
-        weights=list(zip(footprint.rows.tolist(), footprint.w_per_a[:, 0].tolist(), strict=True)),
+        weights=limiter.footprint.weights,
         kw_per_a=limiter.kw(1),
         levels_a=levels_a if limiter.config.smart_charging else levels_a[-1:],
         top_a=min(top_a, most_a),

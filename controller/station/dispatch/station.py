@@ -61,6 +61,11 @@ class Station:
         return self._rooms.delivery.is_rationing
 
     @property
+    def is_reducing(self) -> bool:
+        """Cars are being turned down, in several turns. Whatever can wait for that should."""
+        return self._rooms.delivery.is_reducing
+
+    @property
     def must_save(self) -> bool:
         """Something must be stored before any effect is carried out."""
         return self._rooms.journal.unsaved.due_at <= self._rooms.site.now
@@ -253,6 +258,11 @@ class Station:
         """What is to be stored now. Meter readings wait a while, unless `everything`."""
         is_due = everything or self._rooms.journal.unsaved.is_due(self._rooms.site.now)
         return self._rooms.recorder.snapshot(everything=everything) if is_due else None
+
+    def store_nothing(self) -> None:
+        """In place of `unsaved` and `saved`, for a replay that is never taken up again."""
+        self._rooms.journal.unsaved.choose_batch(self._rooms.site.now, everything=True)
+        self.saved()
 
     def saved(self) -> None:
         """Recovering from a failure changes things, so ask `unsaved()` again afterwards."""

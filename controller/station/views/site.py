@@ -138,7 +138,7 @@ class SiteView:
             if not (power_kw := connector.power_kw):
                 continue
             limiter, read_at = self._control.limiter(connector), connector.power_at - lag_s
-            if limiter.applied.steps[-1][0] > read_at and not limiter.overdraw:
+            if limiter.applied.next_change(read_at) <= self._site.now and not limiter.overdraw:
                 limit_a = limiter.applied.at(self._site.now)
                 if limit_a < limiter.applied.at(read_at):
                     power_kw = min(power_kw, limiter.kw(limit_a))
