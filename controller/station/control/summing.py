@@ -37,7 +37,7 @@ def without_sum(
     if share is not None and share >= _MOST_SHARE:
         setup.highest_sum_a = 0
     elif share is not None:
-        if _may_be_one_phase_let_loose(limiter, amps, limit_a):
+        if _may_be_one_phase_let_loose(limiters, limiter, amps, limit_a):
             return reading
         setup.highest_sum_a = max(setup.highest_sum_a, amps)
     if not setup.highest_sum_a:
@@ -62,11 +62,19 @@ def _share(
     return (step_kwh - resolution_kwh) * 3600 / step_s / sum_kw
 
 
-def _may_be_one_phase_let_loose(limiter: Limiter, amps: float, limit_a: float) -> bool:
-    """Such a car has the power of a sum too. It gives itself away by sitting at a ceiling."""
-    config = limiter.config
+def _may_be_one_phase_let_loose(
+    limiters: Limiters, limiter: Limiter, amps: float, limit_a: float
+) -> bool:
+    """Such a car has the power of a sum too. It gives itself away by sitting at a ceiling.
+
+    Where a phase has a fuse of its own, it gets no benefit of the doubt at any current.
+    """
+    config, rows = limiter.config, limiters.capacity.supply.constraints.rows
     if abs(amps / config.phases - limit_a) <= _FOLLOWS_WITHIN_A:
         return False
+    is_in_doubt = amps <= _tolerated_a(config.max_current_a) and not limiter.setup.highest_sum_a
+    if is_in_doubt and any(rows[row].in_amps for row, _ in limiter.footprint.weights):
+        return True
     return any(
         abs(amps - ceiling_a) <= NOISE_A and limiter.setup.highest_sum_a <= _tolerated_a(ceiling_a)
         for ceiling_a in (config.max_current_a, _USUAL_CAR_A)

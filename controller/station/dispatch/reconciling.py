@@ -79,7 +79,8 @@ def review(rooms: Rooms, deal: Deal) -> bool:
                 _end_lost(rooms, session)
                 return False
             rooms.agenda.wake(connector, lost_at)
-    if now >= standing.check_at or (not standing.checks and limiter.is_written):
+    has_had_its_profiles = limiter.is_written or limiter.transaction.failures
+    if now >= standing.check_at or (not standing.checks and has_had_its_profiles):
         standing.note_check(now)
         rooms.control.check_transaction(connector, session.transaction)
     rooms.agenda.wake(connector, standing.check_at)

@@ -37,6 +37,17 @@ async def test_a_transaction_lost_in_a_reboot_is_ended_and_its_room_freed(make_r
     assert rig.state("B")["limit_kw"] == 7.36
 
 
+async def test_a_charger_that_can_say_that_it_lost_a_transaction_raises_no_alarm(rig):
+    charger = await rig.simulate("A", "2.0.1", FAULTS["loses-transaction"])
+    await rig.arrive("A", 7, 1)
+    await rig.run(120)
+    charger.reboot(10)
+    for _ in range(30):
+        await rig.run(1, step=1)
+        assert rig.alarms() == set()
+    assert rig.rows()[0]["state"] == "ended"
+
+
 @pytest.mark.parametrize("refuses", [False, True])
 async def test_a_transaction_that_is_resumed_after_a_reboot_is_kept(make_rig, version, refuses):
     rig = await make_rig()

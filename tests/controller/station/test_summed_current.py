@@ -5,10 +5,13 @@ import pytest
 from ocpp_adapter.commands import StopRemotely
 
 
-def alarms_after(make_bench, samples, *, rating_a=32, has_power=True, digits=3, **labels):
+def alarms_after(
+    make_bench, samples, *, rating_a=32, has_power=True, digits=3, fuse_a=None, **labels
+):
     """Under a limit of 10 A. Each sample is the stated amps and the true kW."""
     charger = {"id": "A", "phases": 3, "max_current_a": rating_a}
-    bench = make_bench(chargers=[charger], site={"capacity_kw": 7})
+    building = {"max_current_a": fuse_a} if fuse_a else {}
+    bench = make_bench(chargers=[charger], site={"capacity_kw": 7}, building=building)
     bench.book("A", 6.5, 1)
     assert bench.amps("A") == [10]
     kwh = 100
@@ -52,6 +55,14 @@ def test_a_real_overdraw_is_still_caught(make_bench, has_power, rating_a, amps, 
     samples = [(amps, kw)] * 3
     found = alarms_after(make_bench, samples, rating_a=rating_a, has_power=has_power)
     assert found == {"overdraw", "stopping"}
+
+
+@pytest.mark.parametrize(
+    ("amps", "alarms"),
+    [([20] * 3, {"overdraw", "stopping"}), ([30] * 3, set()), ([30, 20, 20, 20], set())],
+)
+def test_under_a_fuse_on_each_phase_a_sum_must_have_shown_itself(make_bench, amps, alarms):
+    assert alarms_after(make_bench, [(each, each * 0.23) for each in amps], fuse_a=16) == alarms
 
 
 def test_an_overdraw_behind_a_coarse_register_is_caught_by_the_audit(make_bench):
