@@ -95,6 +95,11 @@ class Caller:
                 pass
             await asyncio.sleep(0)
 
+    async def wait_for_lull(self) -> None:
+        """As `wait_idle`, and until the calls to all other chargers have caught up."""
+        await self.wait_idle()
+        await self._socket.turns.wait_for_lull()
+
     def take(self, reply: Reply) -> bool:
         """True if a call was waiting for this reply."""
         if self._relayed and self._relayed.id == reply.id:

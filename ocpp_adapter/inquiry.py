@@ -39,10 +39,10 @@ class Inquiry:
         context.tell(replace(ready, resumed=not self.has_booted))
         # After a boot it tells its status by itself.
         if not self.has_booted:
-            await self._caller.wait_idle()
+            await self._caller.wait_for_lull()
             await self.ask_state(range(1, context.statuses.connectors + 1))
         if dialect.point_settings:
-            await self._caller.wait_idle()
+            await self._caller.wait_for_lull()
             start, stop = map(_points, await self._read("points", *dialect.point_settings))
             if start or stop:
                 # In either list, the first to happen counts.

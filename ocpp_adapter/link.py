@@ -137,6 +137,8 @@ class Link:
         self._wake(min(quiet_since + patience_s, self._boot_deadline))
 
     async def execute(self, command: Command) -> Outcome:
+        if isinstance(command, ReportState | CheckTransaction | SetUpMetering):
+            await self._socket.turns.wait_for_lull()
         try:
             match command:
                 case SetProfile():

@@ -143,6 +143,11 @@ class CentralSystem:
     def running_tasks(self) -> set[asyncio.Task[None]]:
         return {link.set_up for link in self._links.values() if link.set_up}
 
+    @property
+    def is_busy(self) -> bool:
+        """Frames or calls are waiting for their turn."""
+        return self._turns.is_busy
+
     def is_connected(self, charger: str) -> bool:
         return charger in self._links
 

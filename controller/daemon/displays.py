@@ -88,7 +88,7 @@ class Displays:
                 self._note(charger)
         self._busy = {name: task for name, task in self._busy.items() if not task.done()}
         steps = 0
-        for name in list(self._due):
+        for name in () if self._server.is_busy else list(self._due):
             charger = self._site.chargers.get(name)
             if charger is None or not charger.online or not charger.config.use_display:
                 del self._due[name]

@@ -20,6 +20,9 @@ class FullCollections:
         self._looked_at, self._blocks = now, sys.getallocatedblocks()
 
     def tick(self, now: float, *, is_busy: bool) -> None:
+        if is_busy:
+            # Python counts new objects less freed ones, and so lets a busy site's young pile up.
+            gc.collect(1)
         if is_busy or now < self._looked_at + _AT_MOST_EVERY_S:
             return
         self._looked_at = now

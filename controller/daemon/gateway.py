@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from controller.daemon.backend import Backend
     from controller.web.server import Pages
 
+_MOST_TURNS_SKIPPED = 8
+
 log = structlog.get_logger()
 
 
@@ -153,6 +155,11 @@ class Gateway:
         while self.station.has_work:
             self.core.tick()
             await asyncio.sleep(0)
+            # Or the profiles of one turn would still be waiting as the next adds more.
+            for _ in range(_MOST_TURNS_SKIPPED):
+                if self.station.is_reducing or not self.server.is_busy:
+                    break
+                await asyncio.sleep(0)
         self._working = None
 
     def _act(self, effects: Effects) -> None:

@@ -45,7 +45,9 @@ async def _control_loop(gateway: Gateway) -> None:
     collections = FullCollections(time.monotonic())
     while True:
         gateway.tick()
-        collections.tick(time.monotonic(), is_busy=gateway.station.has_work)
+        collections.tick(
+            time.monotonic(), is_busy=gateway.station.has_work or gateway.server.is_busy
+        )
         _report_damage(gateway)
         retention.step(gateway.station.view.config.site.retention_days)
         # From the control loop itself, so that a stuck loop is restarted.

@@ -50,7 +50,11 @@ class Bridge:
         self._site_id = station.view.config.site.id
         self._topics = topics = Topics(self._site_id)
         self._publisher: Publisher = Publisher(
-            station, topics, unpublished, lambda events: self._readback.note_sent(events)
+            station,
+            lambda: station.is_reducing or controls.server.is_busy,
+            topics,
+            unpublished,
+            lambda events: self._readback.note_sent(events),
         )
         self._readback = ReadBack(
             topics["status"], self._alarm, on_published, self._publisher.resend, MAX_WAITING

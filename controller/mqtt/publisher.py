@@ -19,6 +19,8 @@ MAX_WAITING = 5000
 # With room for the way to the broker, since `utilization` is due within a second.
 READINGS_EVERY_S = 0.8
 SITE_VIEWS_EVERY_S = 0.25
+# Each of them looks at every connector, so a very large site has fewer.
+_CONNECTORS_A_SECOND = 4000
 _GIVES_WAY_FOR_S, _LOOKS_EVERY_S = 3, 0.01
 
 
@@ -26,10 +28,13 @@ class Publisher:
     def __init__(
         self,
         station: Station,
+        is_busy: Callable[[], bool],
         topics: Topics,
         unpublished: list[Json],
         on_published: Callable[[list[Json]], None],
     ) -> None:
+        """While the site `is_busy` getting its chargers under control, news waits a while."""
+        self._is_busy = is_busy
         self._station, self._topics, self._on_published = station, topics, on_published
         self._events = deque(unpublished, maxlen=MAX_WAITING)
         # Apart, so that the answers to a flood cannot crowd out the answer to a limit.
@@ -86,8 +91,7 @@ class Publisher:
 
     def start_over(self) -> None:
         """Publish all state anew, for a broker that may have lost it or for other connectors."""
-        self._retained, self._metered = {}, {}
-        self._outlines = {c: c.outline for c in self._site.connectors}
+        self._retained, self._metered, self._outlines = {}, {}, {}
         self._changed = dict.fromkeys(self._site.connectors)
         self._news.set()
         self._site_news.set()
@@ -101,7 +105,7 @@ class Publisher:
     async def publish_news(self, link: Link) -> None:
         while True:
             await self._news.wait()
-            await self._give_way_to_reductions()
+            await self._give_way()
             self._news.clear()
             # A reply goes last, so that whoever has it can trust the retained state.
             is_last, events = self._is_finishing, len(self._events)
@@ -137,12 +141,13 @@ class Publisher:
             utilization = self._utilization_if_new(self._site.utilization())
             plan = self._if_new(self._topics["plan"], self._site.plan())
             await link.send(utilization + plan)
-            await asyncio.sleep(SITE_VIEWS_EVERY_S)
+            rest_s = len(self._site.connectors) / _CONNECTORS_A_SECOND
+            await asyncio.sleep(min(max(rest_s, SITE_VIEWS_EVERY_S), READINGS_EVERY_S))
 
-    async def _give_way_to_reductions(self) -> None:
-        """Telling of a reduction costs a third as much as making it, and can wait."""
+    async def _give_way(self) -> None:
         for _ in range(round(_GIVES_WAY_FOR_S / _LOOKS_EVERY_S)):
-            if not self._station.is_reducing or len(self._events) > MAX_WAITING / 2:
+            is_awaited = self._replies or self._is_finishing
+            if is_awaited or len(self._events) > MAX_WAITING / 2 or not self._is_busy():
                 return
             await asyncio.sleep(_LOOKS_EVERY_S)
 
@@ -177,6 +182,8 @@ class Publisher:
         place = place_of(connector)
         if self._site.connector(*place) is not connector:
             return  # A reload has removed it.
+        if connector not in self._outlines:
+            self._outlines[connector] = connector.outline
         topic = self._topics.connector(*place, "state")
         view = connector.as_json()
         # A follower of the state sees the bill once. The next driver does not.

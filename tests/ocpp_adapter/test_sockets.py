@@ -73,3 +73,25 @@ async def test_jobs_run_in_order_with_the_loop_going_round_between_them():
     assert len(done) == 2 * JOBS_A_TURN - 1
     await turns.wait()
     assert done == [number for number in range(3 * JOBS_A_TURN) if number != 20]
+
+
+async def test_a_question_waits_for_a_lull_but_not_for_ever():
+    turns, done = Turns(), []
+
+    async def ask(name):
+        await turns.wait_for_lull()
+        done.append(name)
+
+    await ask("at once")
+    for number in range(4 * JOBS_A_TURN):
+        turns.run(lambda number=number: done.append(number))
+    await ask("after them")
+    assert done == ["at once", *range(4 * JOBS_A_TURN), "after them"]
+
+    def flood():
+        if "in a flood" not in done:
+            turns.run(flood)
+
+    for _ in range(2 * JOBS_A_TURN):
+        turns.run(flood)
+    await asyncio.wait_for(ask("in a flood"), 5)

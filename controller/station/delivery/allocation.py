@@ -72,6 +72,8 @@ class Allocation:
     """The site has lost capacity that this session had booked."""
 
     promise: Promise | None = None
+    seniority: tuple[float, int] = (0, 0)
+    """Of its promise. Lower is older."""
     hold: Schedule | None = None
     """What is kept free for a quote that is still open."""
     hold_yields: bool = False
@@ -134,10 +136,6 @@ class Allocation:
         return IDLE.then(self.promise.made_at, self.schedule) if self.promise else IDLE
 
     @property
-    def seniority(self) -> tuple[float, int]:
-        return (self.promise.made_at, self.session.id) if self.promise else (0, 0)
-
-    @property
     def kwh_per_amp_hour(self) -> float:
         return self.session.kwh_per_amp_hour(self.connector)
 
@@ -173,6 +171,7 @@ class Allocation:
 
     def agree(self, promise: Promise | None, hold: Schedule | None, *, yields: bool) -> None:
         self.promise, self.hold, self.hold_yields = promise, hold, yields
+        self.seniority = (promise.made_at, self.session.id) if promise else (0, 0)
 
     def delivered_by_now_kwh(self) -> float:
         """The last reading, and what the confirmed limit has let through since."""

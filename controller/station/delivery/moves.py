@@ -5,8 +5,10 @@ each into the slots with the most room, then fits all that can fit: exactly so f
 and any rate, and nearly so with current steps, pauses and circuits.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
+from operator import attrgetter
 
 import numpy as np
 
@@ -24,6 +26,7 @@ FEW_MOVERS, MOST_MOVERS = 3, 20
 # Current steps and pauses waste a little, so each try gives up more than was missing.
 _BACKING_OFF = (1.05, 2, 6, 0)
 _NOTHING_KWH = 1e-6
+_DEPARTURE = attrgetter("promise.departure")
 
 Moves = dict[Allocation, Schedule]
 
@@ -128,12 +131,19 @@ def _movers(books: Books, ledger: Ledger, need: Need) -> list[Need]:
 def _candidates(books: Books, ledger: Ledger, need: Need) -> list[Need]:
     """On a large site, the latest to leave of those that draw before it has left."""
     now, rows = books.site.now, tight_rows(ledger, need.allocation.limiter, need.departure)
-    holders = {
-        other: (not claim.peak(now, need.departure), -other.promise.departure)
-        for other in books.running()
-        if other.promise and (claim := ledger.claim(other.limiter)).steps[-1][0] > now
-    }
-    ranked = sorted(holders, key=holders.__getitem__)
+    promised = (other for other in books.running() if other.promise)
+    latest_first = sorted(promised, key=_DEPARTURE, reverse=True)
+
+    def holders(*, before_it_leaves: bool) -> Iterator[Allocation]:
+        for other in latest_first:
+            claim = ledger.claim(other.limiter)
+            if (
+                claim.steps[-1][0] > now
+                and bool(claim.peak(now, need.departure)) is before_it_leaves
+            ):
+                yield other
+
+    ranked = chain(holders(before_it_leaves=True), holders(before_it_leaves=False))
     near = (other for other in ranked if shares_a_limit(need.allocation, other, rows))
     needs = (_need_to_move(books, ledger, other) for other in near)
     found = list(islice(filter(None, needs), MOST_MOVERS * 3 // 2))

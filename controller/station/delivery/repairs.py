@@ -4,6 +4,7 @@ It is planned in free room, else in what newer promises hold, else by moving the
 """
 
 from dataclasses import dataclass
+from itertools import islice, takewhile
 
 from controller.station.capacity import Ledger
 from controller.station.chargers import Connector
@@ -104,13 +105,13 @@ def _juniors(books: Books, allocation: Allocation) -> list[Allocation]:
     books.agenda.spend(len(books.site.connectors) / 50)
     rank, until = allocation.seniority, allocation.owed.departure
     rows = moves.tight_rows(books.capacity.plan, allocation.limiter, until)
-    found = [
+    newest_first = sorted(books.placed.values(), key=cuts.BY_SENIORITY, reverse=True)
+    found = (
         other
-        for other in books.running()
-        if other.seniority > rank
-        and other.booked.peak(books.site.now, until)
+        for other in takewhile(lambda other: other.seniority > rank, newest_first)
+        if other.booked.peak(books.site.now, until)
         and other.limiter.is_steerable
         and not other.hold
         and moves.shares_a_limit(allocation, other, rows)
-    ]
-    return sorted(found, key=cuts.BY_SENIORITY, reverse=True)[: moves.MOST_MOVERS]
+    )
+    return list(islice(found, moves.MOST_MOVERS))

@@ -10,6 +10,8 @@ from controller.station.journal.unsaved import Unsaved
 
 LAZY_SAVE_S = 30
 _SAVE_RETRY_S = 5
+# Few enough that their save does not hold the event loop up.
+_MOST_TAKEN_ALONG = 32
 _PROMISING_EVENTS = ("quoted", "accepted", "replanned")
 
 Alarms = dict[tuple[str, str | None, int | None], str]
@@ -66,6 +68,8 @@ class Journal:
     def note_reduction(self, charger: Charger) -> None:
         """It goes with the next save, which an increase elsewhere must wait for."""
         self.unsaved.chargers[charger], self.unsaved.has_reductions = None, True
+        if len(self.unsaved.chargers) >= _MOST_TAKEN_ALONG and self.storage_works:
+            self.save_now()
 
     def note_change(self, connector: Connector) -> None:
         self.news.changed[connector] = None

@@ -36,7 +36,7 @@ async def test_a_closed_connection_is_freed_with_no_collection(make_rig, no_coll
 
 def test_a_full_collection_waits_for_growth_an_hour_and_quiet(no_collections, monkeypatch):
     collected, blocks = [], [1000]
-    monkeypatch.setattr(garbage.gc, "collect", lambda: collected.append(blocks[0]))
+    monkeypatch.setattr(garbage.gc, "collect", lambda age=2: collected.append((age, blocks[0])))
     monkeypatch.setattr(garbage.sys, "getallocatedblocks", lambda: blocks[0])
     collections = garbage.FullCollections(0)
     for hours, blocks[0], is_busy in [
@@ -47,4 +47,4 @@ def test_a_full_collection_waits_for_growth_an_hour_and_quiet(no_collections, mo
         (3, 2600, False),
     ]:
         collections.tick(hours * 3600, is_busy=is_busy)
-    assert collected == [2002, 2600]
+    assert collected == [(1, 2001), (2, 2002), (2, 2600)]
