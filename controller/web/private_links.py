@@ -42,7 +42,7 @@ class Holder:
     token: str = field(default_factory=_new_token, repr=False)
     usual: Usual | None = None
     renaming: Renaming | None = None
-    """While it is open, the link works, but must be given to nobody."""
+    """While it is open, the link is paused: whoever has it may no longer have the card."""
     is_listed: bool = True
 
     def owns(self, session: SessionRecord | SessionView) -> bool:
@@ -74,7 +74,8 @@ class PrivateLinks:
 
     def find(self, token: str) -> Holder | None:
         self.tick()
-        return self._by_token.get(token)
+        holder = self._by_token.get(token)
+        return None if holder is None or holder.renaming else holder
 
     def running(self, holder: Holder) -> dict[int, ConnectorView]:
         """By the ids of their sessions."""

@@ -35,7 +35,7 @@ async function renew(link) {
 function askWhoHolds(link) {
   return form({
     title: `${link.renamed_from} is now ${nameOf(link)}`,
-    intro: "This card has another name. Its link still works, and is shown again once you have answered.",
+    intro: "This card has another name. Its link is paused until you have answered.",
     fields: [HOLDER],
     verb: "Save",
     send: ({ new_holder }, outcome) => command("api/driver-links/holder", { id: link.id, new_holder: new_holder === "true" }, "", outcome),

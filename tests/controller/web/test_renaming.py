@@ -34,7 +34,7 @@ def list_as(site, *names):
 
 
 @pytest.mark.parametrize("option", ["--same-holder", "--new-holder"])
-async def test_renamed_in_the_file_a_link_works_and_is_withheld(
+async def test_renamed_in_the_file_a_link_is_paused_and_withheld(
     make_site, operator, client, tmp_path, option
 ):
     site = await make_site(drivers=[{"tag": "CARD0001", "name": "Jon"}], simulated="A")
@@ -46,7 +46,7 @@ async def test_renamed_in_the_file_a_link_works_and_is_withheld(
     await charge(site)
     await site.stop()
     await site.start()
-    assert (await old.state())["name"] == "John"
+    await old.json("/state", status=404)
     link = await listed(desk)
     assert (link["url"], link["renamed_from"]) == (None, "Jon")
     command = ("drivers", "--config", file_of(site, tmp_path))
