@@ -15,6 +15,7 @@ Columns = dict[str, tuple[int, ...]]
 _Ranked = tuple[re.Pattern[str], ...]
 
 
+_HALVES = ({"am"}, {"pm"}, {"am", "pm"})
 _NEEDS = {
     "arrival": (("arrival",), "arrival=TITLE"),
     "departure": (("departure", "duration"), "departure=TITLE"),
@@ -66,6 +67,23 @@ def zone_column(table: Table, role: str) -> int | None:
     own = vocabulary.MOMENTS["arrival" if role == "arrival" else "departure"]
     named = [at for at in found if any(pattern.search(names[at]) for pattern in own)]
     return next(iter(named or found), None)
+
+
+def shares_a_date(found: Columns) -> bool:
+    """One date serves both times, so they do not tell how many nights a car stayed."""
+    return {"arrival", "departure"} <= found.keys() and found["arrival"][0] == found["departure"][0]
+
+
+def half_of_day_column(table: Table, role: str, time_at: int) -> int | None:
+    """AM or PM, in the column after the time or in one that is named for this moment."""
+    halves = [
+        at
+        for at in range(len(table.header))
+        if {text.lower().replace(".", "") for text in table.sample(at)} in _HALVES
+    ]
+    own = vocabulary.MOMENTS["arrival" if role == "arrival" else "departure"]
+    named = [at for at in halves if any(p.search(words(table.header[at])) for p in own)]
+    return time_at + 1 if time_at + 1 in halves else next(iter(named), None)
 
 
 def rival_energy(table: Table, chosen: int) -> str | None:
@@ -122,7 +140,7 @@ def _found(table: Table, mapping: Mapping[str, str]) -> Columns:
         choices["energy_kwh"] = (wholes or taken, vocabulary.ENERGY)
     if "duration" in mapping:
         found.pop("departure", None)
-    elif "departure" not in found:
+    elif "departure" not in found or shares_a_date(found):
         spans = [at for at in usable if "charging" not in names[at]]
         spans = [at for at in spans if any(p.search(names[at]) for p in vocabulary.DURATION)]
         choices["duration"] = (_without_charging(names, spans), vocabulary.DURATION)

@@ -103,6 +103,9 @@ def _read_rows(table: Table, form: LogFormat, energy: EnergyColumn) -> SessionLo
             "Every session starts at midnight. If the time of day has a column of its own, give "
             "--column arrival=DATE+TIME."
         )
+    has_nights = any(s.departure.date() > s.arrival.date() for s in log.sessions)
+    if has_nights and columns.shares_a_date(form.roles) and "duration" not in form.roles:
+        log.notes.append("One date serves both times, so every stay is read as under 24 hours.")
     moments = (m for session in log.sessions for m in (session.arrival, session.departure))
     if doubtful := sum(m.utcoffset() != m.replace(fold=1).utcoffset() for m in moments):
         log.notes.append(f"{doubtful} times fall in a clock change; the earlier offset was taken.")
@@ -155,8 +158,9 @@ class _RowReader:
             None,
         )
         self._clock_units = numbers.clock_units(form.title("duration"))
-        needed = ("arrival", "departure", "duration", energy.role)
-        self._needed = [role for role in needed if role in form.roles]
+        end = "departure" if "departure" in form.roles else "duration"
+        self._needed = ("arrival", end, energy.role)
+        self._shares_a_date = columns.shares_a_date(form.roles)
 
     def session(self, number: int, row: Row) -> LoggedSession:
         form = self._form
@@ -199,13 +203,21 @@ class _RowReader:
     def _stay(self, row: Row, order: DateOrder) -> tuple[datetime, datetime]:
         arrival = self._form.moment(row, "arrival", order)
         if "departure" not in self._roles:
-            cell, mark = self._form.cell(row, "duration"), self._form.marks["duration"]
-            stay_s = numbers.duration_s(cell, self._duration_unit_s, mark, self._clock_units)
-            stay_s = min(max(stay_s, 0), 1e8)
-            return arrival, datetime.fromtimestamp(arrival.timestamp() + stay_s, arrival.tzinfo)
+            end = arrival.timestamp() + self._duration_s(row)
+            return arrival, datetime.fromtimestamp(end, arrival.tzinfo)
         departure = self._form.moment(row, "departure", order)
-        shares_a_date = self._roles["departure"][0] == self._roles["arrival"][0]
-        return arrival, departure + timedelta(days=shares_a_date and departure < arrival)
+        departure += timedelta(days=self._shares_a_date and departure < arrival)
+        if self._shares_a_date and "duration" in self._roles:
+            with suppress(ValueError):
+                # It may be that of the charging alone, so it can only add days.
+                missing_s = self._duration_s(row) - (departure - arrival).total_seconds()
+                departure += timedelta(days=max(round(missing_s / 86_400), 0))
+        return arrival, departure
+
+    def _duration_s(self, row: Row) -> float:
+        cell, mark = self._form.cell(row, "duration"), self._form.marks["duration"]
+        stay_s = numbers.duration_s(cell, self._duration_unit_s, mark, self._clock_units)
+        return min(max(stay_s, 0), 1e8)
 
     def _looks_swapped(self, row: Row) -> bool:
         with suppress(ValueError):

@@ -18,6 +18,7 @@ OWN_UNIT = re.compile(r" ?(kwh|wh|kw)$", re.IGNORECASE)
 _NUMBERS = (*ENERGIES, "max_rate_kw", "value", "stated_energy_kwh", "duration")
 _MOMENTS = ("arrival", "departure", "stated_departure")
 _SAMPLE_ROWS = 1000
+_TWELVE_HOURS = re.compile(r"(^|[ T])(0?[1-9]|1[0-2])(:\d\d){1,2}$")
 # Zaptec's API and OCPI write UTC without saying so. These keys tell them from others.
 _IN_UTC = ({"CommitEndDateTime"}, {"start_date_time", "last_updated"})
 
@@ -59,6 +60,9 @@ class LogFormat:
         self.given_mark = decimal.sign if decimal else None
         self.marks = {role: self._mark(role) for role in self.shown}
         self._zones = {role: self._zone(role) for role in _MOMENTS if role in roles}
+        self._halves = {
+            role: columns.half_of_day_column(table, role, roles[role][-1]) for role in self._zones
+        }
 
     def title(self, role: str) -> str:
         joint = " - " if role in ENERGIES else " + "
@@ -95,6 +99,10 @@ class LogFormat:
         """A zone in the cell comes first, then in its heading, in a column, and in the title."""
         text, (zone, zone_at) = self.cell(row, role), self._zones[role]
         clock = self.cell(row, role, 1) if len(self.roles[role]) > 1 else None
+        half_at = self._halves[role]
+        if half_at is not None and half_at < len(row) and _TWELVE_HOURS.search(clock or text):
+            half = f" {row[half_at]}"
+            text, clock = (text + half, None) if clock is None else (text, clock + half)
         if zone_at is not None and zone_at < len(row) and row[zone_at]:
             return zones.in_zone_of_column(
                 row[zone_at], zone, lambda zone: cells.moment(text, zone, order, clock)

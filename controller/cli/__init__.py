@@ -4,6 +4,9 @@ import sys
 
 import typer
 
+from controller.cli import lean_structlog  # noqa: F401
+
+# isort: split
 from controller.cli import (
     alerts,
     backend,

@@ -48,6 +48,8 @@ def is_corruption(error: Exception) -> bool:
 
 def first_flaw(connection: sqlite3.Connection, check: str = "quick_check") -> str | None:
     try:
+        # It reads each page once, and the memory of a larger cache would stay with the process.
+        connection.execute("PRAGMA cache_size = -256")
         (verdict,) = connection.execute(f"PRAGMA {check}(1)").fetchone()
     except sqlite3.DatabaseError as error:
         if not is_corruption(error):

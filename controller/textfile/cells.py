@@ -7,8 +7,6 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from enum import StrEnum
 from functools import lru_cache
 
-from dateutil import parser
-
 from controller.errors import InputError
 from controller.textfile import zones
 from controller.textfile.numbers import decimal_mark as decimal_mark
@@ -173,6 +171,8 @@ def _spelt_date(text: str) -> date:
         raise ValueError(text)
     if any(len(number) == 4 and int(number) < FIRST_YEAR for number in numbers):
         raise YearError
+    from dateutil import parser  # Few files need it, and the daemon would pay for it.
+
     return parser.parse(f"{numbers[0]} {_MONTHS[month][:3]} {numbers[1]}").date()
 
 

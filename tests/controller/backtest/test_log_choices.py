@@ -116,3 +116,28 @@ def test_dates_without_their_times_are_noted(tmp_path):
 def test_a_refusal_names_what_would_help(tmp_path, data, reason):
     with pytest.raises(InputError, match=reason):
         read_log(written(tmp_path, data), BERLIN)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Start time,AM/PM,End time,,kWh\n2030-07-15,8:00,AM,2:30,PM,12.5",
+        "Start,End,kWh,End period,Start period\n2030-07-15 8:00,2030-07-15 02:30,12.5,p.m.,a.m.",
+        "Start,End,Shift,kWh\n2030-07-15 8:00,2030-07-15 14:30,PM,12.5",
+    ],
+)
+def test_am_and_pm_may_have_a_column_of_their_own(tmp_path, text):
+    assert sessions(read_log(written(tmp_path, text), BERLIN)) == [("06:00", "12:30", 12.5)]
+
+
+@pytest.mark.parametrize(("duration", "hours"), [("50:30", 50.5), ("1:00", 2.5), ("", 2.5)])
+def test_with_one_date_for_both_times_a_duration_counts_the_days(tmp_path, duration, hours):
+    text = f"Date,Start time,End time,Duration,kWh\n2030-07-15,8:00,10:30,{duration},12.5"
+    (session,) = read_log(written(tmp_path, text), BERLIN).sessions
+    assert (session.departure - session.arrival).total_seconds() == hours * 3600
+
+
+def test_with_one_date_and_cars_that_stay_the_night_the_doubt_is_told(tmp_path):
+    text = "Date,Start time,End time,kWh\n2030-07-15,18:00,7:30,12.5"
+    (note,) = read_log(written(tmp_path, text), BERLIN).notes
+    assert "under 24 hours" in note
