@@ -5,7 +5,6 @@ from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.pricing.curve import Floats
 from controller.slots import Instant
@@ -28,7 +27,7 @@ class Building:
     problem: str | None = None
     """Why the last poll gave no reading."""
     _recent: deque[tuple[Instant, Floats]] = field(default_factory=deque)
-    _was_over: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(4, np.bool_))
+    _was_over: bool = False
 
     def expect_meter(self, now: Instant, *, is_configured: bool) -> None:
         """Start the wait for a reading anew."""
@@ -45,13 +44,14 @@ class Building:
         """`chargers_w` is the least that they draw, what their readings say, and the most."""
         least_w, known_w, most_w = chargers_w
         # The chargers report less often than the meter. What they may have added since is put
-        # down to them, unless the connection is over its limit: then only what is sure counts.
+        # down to them, unless the connection is over its limit: then only what is sure counts,
+        # on every line, since the cars are about to be moved from one to another.
         load_w = np.clip(self.load_w, meter_w - most_w, meter_w - least_w)
-        is_over = meter_w > connection_w
+        is_over = bool((meter_w > connection_w).any())
         # An excess that has been answered, and has not grown, is cars that have yet to follow.
         is_answered = self._was_over & (meter_w - known_w <= self.load_w + _step_w(connection_w))
         worst_w = np.where(is_answered, np.maximum(load_w, meter_w - known_w), meter_w - least_w)
-        load_w = np.where(is_over, worst_w, load_w).clip(0)
+        load_w = (worst_w if is_over else load_w).clip(0)
         if not by_line:
             load_w[1:] = load_w[0] / 3
         self._was_over, self.load_w = is_over, load_w

@@ -92,6 +92,16 @@ def test_only_the_chargers_on_a_loaded_phase_give_way(make_bench):
     assert bench.amps("A", "B") == [15, 32]
 
 
+def test_an_overload_on_one_phase_moves_no_car_onto_the_unseen_load_of_another(make_bench):
+    chargers = [{"id": name, "wiring": [line]} for name, line in (("A", "L1"), ("B", "L2"))]
+    bench = make_bench(chargers=chargers, site={"capacity_kw": 25}, building={"max_current_a": 35})
+    charge(bench, "A")
+    bench.book("B", 20, 6)
+    # B has yet to report, so the 25 A on its phase may be its car's or the building's.
+    bench.grid(amps=(32 + 20, 25, 0))
+    assert bench.amps("A", "B") == [15, 10]
+
+
 def test_a_silent_meter_leads_to_the_safe_value_and_an_alarm_also_after_a_restart(make_bench):
     bench = make_bench(building={"safe_kw": 3, "meter_timeout_s": 45})
     car_kw = charge(bench, "A", 10)
