@@ -30,7 +30,7 @@ def describe(log: SessionLog, experiment: Experiment, *, all_drawn: bool = False
     used = ", ".join(f'{role} = "{title}"' for role, title in log.columns.items())
     facts = [
         f"{len(sessions)} sessions with {sum(s.energy_kwh for s in sessions):,.1f} kWh are used, "
-        f"and {len(log.skipped)} rows are skipped.",
+        f"and {len(log.skipped)} {'row is' if len(log.skipped) == 1 else 'rows are'} skipped.",
         f"Columns: {used}.",
         *log.notes,
     ]

@@ -35,6 +35,8 @@ def comparison(found: Findings, currency: str) -> str:
         axes.bar_label(bars, fmt=form, padding=2)
         axes.set(xlabel=title, xticks=[], yticks=[])
         axes.margins(y=0.15)
+        if not any(bars.datavalues):
+            axes.set_ylim(0, 1)  # Or the zeros would float in mid-air.
         axes.spines["left"].set_visible(False)
     return svg(figure, figure.axes[0])
 
