@@ -70,7 +70,15 @@ def _describe(report: Json, config: Config) -> list[str]:
         stored = report["time"] and f"As stored at {_moment(report['time'])}."
         lines += [f"No live figures: {report['note']}.", stored or "Nothing is stored yet."]
     rows = [_row(connector, config.site.currency) for connector in report["connectors"]]
-    return [printable(line) for line in (*lines, "", *_table(rows))]
+    return [printable(line) for line in (*lines, "", *_table(rows), *_note_old_readings(report))]
+
+
+def _note_old_readings(report: Json) -> list[str]:
+    """Or the column could seem to show an overload."""
+    listed_kw = sum(each["power_kw"] or 0 for each in report["connectors"])
+    if not report["live"] or listed_kw < report["utilization"]["measured_kw"] + 0.1:
+        return []
+    return ["", "The kW add up to more than the total: some cars were turned down after a reading."]
 
 
 def _describe_live(report: Json, currency: str) -> list[str]:

@@ -135,6 +135,12 @@ async def test_status_is_live_while_it_can_be(site, tmp_path):
     text = (await asyncio.to_thread(run, *command)).stdout
     assert re.search(rf"A/1 +charging +{power_kw:.1f} +1 accepted .* of 10 +Mon 12:00", text)
     assert "…?[2J" in text
+    assert "turned down" not in text
+    site.gateway.station.set_limit(site.gateway.now(), 2.3, None)
+    await site.run(2, step=1)
+    text = (await asyncio.to_thread(run, *command)).stdout
+    assert "2.3 kW measured" in text
+    assert "turned down after a reading" in text
 
     await site.stop()
     report = await as_json(*command)
