@@ -4,7 +4,7 @@ import math
 
 from controller.station.capacity import Ledger
 from controller.station.common import IDLE, Schedule
-from controller.station.delivery.allocation import Allocation
+from controller.station.delivery.allocation import TOP_UP_KWH, Allocation
 from controller.station.delivery.books import Books
 from controller.station.delivery.planner import Planner, usable_levels_a
 from controller.station.sessions import Doubt
@@ -33,6 +33,7 @@ def top_up(books: Books, allocation: Allocation) -> bool:
     if allocation.is_full and can_replan(books, allocation):
         lowest = _at_the_lowest_rate(allocation, allocation.schedule)
         books.set_schedule(allocation, lowest, is_final=True)
+    _make_up_early_steps(books, allocation)
     # A car that takes nothing keeps its schedule, and after that a way back at the lowest rate.
     if not allocation.may_replan_again or (session.car.takes_nothing and goes_on):
         return False
@@ -61,6 +62,27 @@ def replan(books: Books, allocation: Allocation, ledger: Ledger, *, forced: bool
 def can_replan(books: Books, allocation: Allocation) -> bool:
     is_over = books.site.now >= allocation.owed.departure
     return allocation.limiter.is_steerable and books.journal.storage_works and not is_over
+
+
+def _make_up_early_steps(books: Books, allocation: Allocation) -> None:
+    """With two periods each step down comes early, which a loan that a restart made firm has not
+    allowed for. It runs on for a moment, since planning anew could pause the car."""
+    limiter, schedule, now = allocation.limiter, allocation.schedule, books.site.now
+    if limiter.max_periods != 2 or allocation.loan or not books.journal.storage_works:
+        return
+    departure, end = allocation.owed.departure, schedule.steps[-1][0]
+    lost_ah = schedule.amp_hours(now, end) - limiter.as_run(schedule, now).amp_hours(now, end)
+    lacking_ah, spare_ah = (
+        kwh / allocation.kwh_per_amp_hour for kwh in (allocation.lacking_kwh(schedule), TOP_UP_KWH)
+    )
+    if not (now < end < departure and spare_ah < lacking_ah <= lost_ah + spare_ah):
+        return
+    amps = schedule.steps[-2][1]
+    until = min(math.ceil(end + 3600 * (lacking_ah + spare_ah) / amps), departure)
+    longer = schedule.upper(Schedule.of([(end, amps), (until, 0.0)]))
+    books.complete()
+    if books.capacity.for_sale.fits(limiter, longer.since(now)) and not allocation.is_short(longer):
+        books.set_schedule(allocation, longer)
 
 
 def _at_the_lowest_rate(allocation: Allocation, schedule: Schedule) -> Schedule:
