@@ -61,7 +61,7 @@ class SetUpMetering:
 
     interval_s: int
     only_if_lost: bool = False
-    """Only if the charger says that its samples lack the register."""
+    """Only if the charger says that its samples are rare, or lack the register."""
 
 
 @dataclass(frozen=True)

@@ -90,6 +90,7 @@ class Dialect:
     unit_setting: str
     periods_setting: str
     levels_setting: str
+    interval_setting: str
     measurand_settings: tuple[str, ...]
     point_settings: tuple[str, ...] = ()
     read_setting: Callable[[str], Request]

@@ -76,9 +76,15 @@ class Inquiry:
         await self.ask_state([command.connector])
         return Outcome.NO_ANSWER
 
-    async def lacks_register(self) -> bool:
-        """It says that it does not sample its register. One that does not say is left alone."""
-        lists = await self._read("measurands", *self._dialect.measurand_settings)
+    async def has_lost_metering(self, interval_s: int) -> bool:
+        """It says that it samples seldom, or not its register. If it does not say, it has not."""
+        dialect = self._dialect
+        *lists, every = await self._read(
+            "measurands", *dialect.measurand_settings, dialect.interval_setting
+        )
+        # Some chargers have a shortest interval, and would refuse ours at each boot.
+        if every and every.isdecimal() and not 0 < int(every[:9]) <= 2 * interval_s:
+            return True
         whole = (one for one in lists if one is not None and len(one) < coerce.MAX_TEXT_LENGTH)
         return any(REGISTER.lower() not in one.lower() for one in whole)
 

@@ -149,8 +149,9 @@ class Link:
                     return await self.inquiry.ask_state([connector])
                 case CheckTransaction():
                     return await self.inquiry.check(command)
-                case SetUpMetering(only_if_lost=True) if not await self.inquiry.lacks_register():
-                    return Outcome.ACCEPTED
+                case SetUpMetering(only_if_lost=True):
+                    if not await self.inquiry.has_lost_metering(command.interval_s):
+                        return Outcome.ACCEPTED
             requests = self._dialect.requests(command)
         except ValueError:
             log.warning("the transaction began in another OCPP version", charger=self._charger)

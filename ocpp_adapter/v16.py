@@ -190,6 +190,7 @@ DIALECT = dialect.Dialect(
     shares_levels=True,
     status_trigger=lambda connector, _: _trigger("StatusNotification", connector),
     transaction_trigger=lambda connector: _trigger("MeterValues", connector),
+    interval_setting="MeterValueSampleInterval",
     measurand_settings=("MeterValuesSampledData",),
     levels_setting="ChargeProfileMaxStackLevel",
     unit_setting="ChargingScheduleAllowedChargingRateUnit",

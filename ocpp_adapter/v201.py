@@ -18,7 +18,9 @@ _NOTICES = (
 _STOP_TRIGGERS = ("stopauthorized", "deauthorized", "remotestop")
 _POINTS = ("TxStartPoint", "TxStopPoint")
 _MEASURANDS = ("TxUpdatedMeasurands", "TxStartedMeasurands", "TxEndedMeasurands")
-_COMPONENTS = dict.fromkeys(_MEASURANDS, "SampledDataCtrlr") | dict.fromkeys(_POINTS, "TxCtrlr")
+_INTERVAL = "TxUpdatedInterval"
+_COMPONENTS = dict.fromkeys((*_MEASURANDS, _INTERVAL), "SampledDataCtrlr")
+_COMPONENTS |= dict.fromkeys(_POINTS, "TxCtrlr")
 _MAXIMUM = "ChargingStationMaxProfile"
 # Far from those of a back end, which sees ours in the transaction's events.
 _remote_start_ids = itertools.count(2_100_000_001)
@@ -155,7 +157,7 @@ def _requests(command: commands.Command) -> Sequence[Request]:
             return [
                 ("SetVariables", {"setVariableData": [setting | {"attributeValue": value}]})
                 for setting, value in (
-                    (_variable("SampledDataCtrlr", "TxUpdatedInterval"), str(interval_s)),
+                    (_variable("SampledDataCtrlr", _INTERVAL), str(interval_s)),
                     (_variable("SampledDataCtrlr", "TxUpdatedMeasurands"), dialect.MEASURANDS),
                     (_variable("SampledDataCtrlr", "TxStartedMeasurands"), dialect.REGISTER),
                     (_variable("SampledDataCtrlr", "TxEndedMeasurands"), dialect.REGISTER),
@@ -211,6 +213,7 @@ DIALECT = dialect.Dialect(
     status_trigger=lambda evse, plug: _trigger("StatusNotification", id=evse, connectorId=plug),
     transaction_trigger=lambda evse: _trigger("TransactionEvent", id=evse),
     answers_any_frame=True,
+    interval_setting=_INTERVAL,
     measurand_settings=_MEASURANDS,
     levels_setting="ProfileStackLevel",
     point_settings=_POINTS,

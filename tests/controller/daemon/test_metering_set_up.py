@@ -5,9 +5,9 @@ import pytest
 REGISTER = "Energy.Active.Import.Register"
 
 
-def says(version, value, variable="TxUpdatedMeasurands"):
+def says(version, value, variable="TxUpdatedMeasurands", key="MeterValuesSampledData"):
     if version == "1.6":
-        entry = {"key": "MeterValuesSampledData", "readonly": False, "value": value}
+        entry = {"key": key, "readonly": False, "value": value}
         return {"GetConfiguration": {"configurationKey": [entry]}}
     entry = {"variable": {"name": variable}, "attributeValue": value}
     return {"GetVariables": {"getVariableResult": [entry | {"attributeStatus": "Accepted"}]}}
@@ -23,6 +23,14 @@ def set_ups(charger):
 async def test_metering_is_set_up_again_only_if_a_boot_has_lost_it(rig, version, sampled, times):
     charger = await rig.script(version=version, answers=says(version, sampled))
     assert set_ups(charger) == 1
+    await charger.call("BootNotification", {})
+    assert set_ups(charger) == times
+
+
+@pytest.mark.parametrize(("every", "times"), [("0", 2), ("900", 2), ("30", 1), ("60", 1), ("?", 1)])
+async def test_and_if_a_boot_has_lost_its_interval(rig, version, every, times):
+    answers = says(version, every, "TxUpdatedInterval", "MeterValueSampleInterval")
+    charger = await rig.script(version=version, answers=answers)
     await charger.call("BootNotification", {})
     assert set_ups(charger) == times
 
