@@ -185,9 +185,14 @@ class Limiter:
         return not self.config.can_be_held or self.refuses_default or was_left_bare
 
     @property
+    def takes_schedules(self) -> bool:
+        """At once, or as soon as its new link has been set up."""
+        return self.charger.online and not self.schedule_profile.is_given_up
+
+    @property
     def is_steerable(self) -> bool:
         """A reduction can be expected to take effect within moments."""
-        return self.charger.online and not self.schedule_profile.is_given_up
+        return self.charger.ready and not self.schedule_profile.is_given_up
 
     @property
     def follows_closely(self) -> bool:

@@ -165,7 +165,7 @@ def _stop_if_needed(limiters: Limiters, limiter: Limiter, target: Target) -> Non
     """Where no limit can give a car nothing, ending its transaction is the only way."""
     assert limiter.running is not None
     config, now = limiter.config, limiters.site.now
-    refuses_all = limiter.has_no_limit and not limiter.is_steerable
+    refuses_all = limiter.has_no_limit and not limiter.takes_schedules
     cannot_pause = not (config.can_pause and config.smart_charging) or refuses_all
     if cannot_pause and limiter.stop_at is None and not target.needs_current():
         limiter.stop_at = now

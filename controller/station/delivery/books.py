@@ -50,6 +50,9 @@ class Books:
 
     def reopen(self) -> None:
         self.cuts, self.recalls, self.repairs = Round(), Round(), Round(is_due=True)
+        self.spared: Connectors = {}
+        """Out of reach when it was their turn to give way, so that older promises did."""
+        self.is_spared_one_back = False
         self.to_lend: Connectors = {}
         self.lend_at: Instant = 0
         """When idle capacity is next shared out."""

@@ -43,6 +43,8 @@ class Cuts:
         if hold and not books.capacity.plan.fits(limiter, limiter.claim_for(hold, books.site.now)):
             self.withdraw_hold(allocation.connector)
             return
+        if allocation.promise and not limiter.is_steerable:
+            books.spared[allocation.connector] = None
         # One with an open quote comes up twice. The first time is for the quote alone.
         has_a_turn_left = hold and allocation.connector in books.cuts.queue
         if not has_a_turn_left and can_give_way(books, allocation):

@@ -137,6 +137,9 @@ class Delivery:
         """Book it anew. A charger that was out of reach may now be one that can be turned down."""
         books = self._books
         books.rebook(connector)
+        if connector in books.spared and books.control.limiter(connector).is_steerable:
+            del books.spared[connector]
+            books.is_spared_one_back = books.repairs.is_due = True
         if allocation := books.placed.get(connector):
             books.cuts.is_due |= cuts.can_give_way(books, allocation)
             books.recalls.is_due |= allocation.borrows

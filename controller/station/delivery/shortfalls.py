@@ -98,7 +98,7 @@ def _is_out_of_reach(limiter: Limiter, now: Instant) -> bool:
     if not limiter.charger.online:
         return now >= limiter.charger.outage[0] + GRACE_S
     since = limiter.held_back_since
-    return (since is not None and now >= since + GRACE_S) or not limiter.is_steerable
+    return (since is not None and now >= since + GRACE_S) or not limiter.takes_schedules
 
 
 def _note_shortfall(books: Books, allocation: Allocation, missing_kwh: float) -> None:
@@ -125,7 +125,7 @@ def _cause(allocation: Allocation) -> Cause:
         ),
         (allocation.curtailed or limiter.held_back_since is not None, Cause.CAPACITY_LOST),
         (not limiter.charger.online, Cause.CHARGER_OFFLINE),
-        (not limiter.is_steerable, Cause.CHARGER_REFUSES_LIMITS),
+        (not limiter.takes_schedules, Cause.CHARGER_REFUSES_LIMITS),
         (car.uptake < 1 or car.seen_max_a is not None, Cause.CAR_DRAWS_LESS),
     )
     so_far = (allocation.session.started_at, allocation.site.now)

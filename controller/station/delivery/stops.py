@@ -9,7 +9,7 @@ _ROUNDING_W = 1
 
 
 def needs_a_stop_to_yield(limiter: Limiter) -> bool:
-    return limiter.charger.online and not (limiter.can_be_paused and limiter.is_steerable)
+    return limiter.charger.online and not (limiter.can_be_paused and limiter.takes_schedules)
 
 
 def stop_the_excess(books: Books) -> None:
@@ -46,7 +46,7 @@ def _least_draw_w(allocation: Allocation) -> Floats:
     """On each of its limits: what it is being turned down to, or else what it draws."""
     limiter, now = allocation.limiter, allocation.site.now
     w_per_a, read_w = limiter.footprint.w_per_a[:, 0], _read_w(allocation)
-    may_obey = limiter.config.smart_charging and limiter.is_steerable
+    may_obey = limiter.config.smart_charging and limiter.takes_schedules
     if may_obey and not (limiter.has_no_limit and read_w is not None):
         return w_per_a * allocation.booked.upper(limiter.floor).at(now)
     most_w = w_per_a * limiter.exposure.at(now)

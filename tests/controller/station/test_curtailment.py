@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from controller.errors import CommandError
 from ocpp_adapter.commands import StopRemotely
+from ocpp_adapter.events import Connected, Ready
 from tests.support.site import HOUR, at
 
 
@@ -29,6 +30,20 @@ def test_a_lifted_limit_is_put_to_use_at_once(bench):
     bench.wait(10)
     bench.limit(None)
     assert bench.amps("A") == [32]
+
+
+@pytest.mark.parametrize("standby", [{"standby": {}}, {}])
+def test_others_give_way_for_a_charger_whose_new_link_is_still_silent(make_bench, standby):
+    bench = make_bench(site={"capacity_kw": 15}, **standby)
+    bench.book("A", 14, 2)
+    bench.book("B", 14, 2)
+    bench.disconnect("B")
+    bench.tell("B", Connected())
+    bench.limit(7.4)
+    assert bench.amps("A", "B") == [0, 32]
+    bench.wait(10)
+    bench.tell("B", Ready("A", 48, resumed=True))
+    assert bench.amps("A", "B") == [32, 0]
 
 
 def test_an_older_schedule_moves_so_that_a_newer_promise_is_kept(make_bench):
