@@ -102,8 +102,6 @@ class FaultRun:
             await asyncio.sleep(0.1)
 
     async def _step(self):
-        # A call under way would time out, and the second until its retry would last a whole step.
-        await self.daemon.order()
         self.clock.advance(STEP_S)
         now = self.clock.now()
         self.world.catch_up()

@@ -44,6 +44,8 @@ async def main(path, start):
         async for line in orders:
             match line.decode().split():
                 case ["time", now]:
+                    # Or a retry or a tick that is due within a second would wait a whole step.
+                    await gateway.idle()
                     clock.advance(float(now) - clock.now())
                     gateway.tick()
                 case ["die", when, saves]:
