@@ -34,8 +34,9 @@ async def measure(run: Run):
 
 
 def _quote_s(bench, number):
-    # Each is different, and a second later, so that no answer can be reused.
-    bench.wait(1)
+    # Each is different and later, so that no answer can be reused. All are over before the other
+    # chargers' silence has their ratings reserved.
+    bench.wait(0.5)
     station, now = bench.station, bench.now()
     connector = station.connector(site.PROBE, 1)
     asked, booked = (
