@@ -16,6 +16,8 @@ from ocpp_adapter.events import (
 )
 from ocpp_adapter.frames import Payload
 
+_INTERVAL_SETTING = "MeterValueSampleInterval"
+
 
 def _verdict(answer: Answer) -> Payload:
     return {"idTagInfo": dialect.verdict(answer, "expiryDate")}
@@ -139,7 +141,7 @@ def _requests(command: commands.Command) -> Sequence[Request]:
             return [
                 ("ChangeConfiguration", {"key": key, "value": value})
                 for key, value in (
-                    ("MeterValueSampleInterval", str(interval_s)),
+                    (_INTERVAL_SETTING, str(interval_s)),
                     ("MeterValuesSampledData", dialect.MEASURANDS),
                 )
             ]
@@ -190,7 +192,7 @@ DIALECT = dialect.Dialect(
     shares_levels=True,
     status_trigger=lambda connector, _: _trigger("StatusNotification", connector),
     transaction_trigger=lambda connector: _trigger("MeterValues", connector),
-    interval_setting="MeterValueSampleInterval",
+    interval_setting=_INTERVAL_SETTING,
     measurand_settings=("MeterValuesSampledData",),
     levels_setting="ChargeProfileMaxStackLevel",
     unit_setting="ChargingScheduleAllowedChargingRateUnit",

@@ -31,7 +31,13 @@ class Daemon:
         if self._process is None:
             return
         self._process.stdin.write(f"{line}\n".encode())
-        if not await asyncio.wait_for(self._process.stdout.readline(), PATIENCE_S):
+        try:
+            answer = await asyncio.wait_for(self._process.stdout.readline(), PATIENCE_S)
+        except TimeoutError:
+            self._process.send_signal(signal.SIGUSR1)
+            await asyncio.sleep(_LAST_WORDS_S)
+            raise
+        if not answer:
             assert await self._process.wait() == -signal.SIGKILL, "the daemon crashed by itself"
             self._process, self.kills = None, self.kills + 1
 

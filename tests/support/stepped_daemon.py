@@ -4,6 +4,7 @@ import asyncio
 import os
 import signal
 import sys
+import traceback
 from pathlib import Path
 
 from controller.clock import ManualClock
@@ -35,12 +36,21 @@ def arm(store, when, saves):
         store.save = dying(store.save)
 
 
+def describe(gateway, frame):
+    """For a parent that has waited in vain: is it going round, or waiting for something?"""
+    print(f"the station has work: {gateway.station.has_work}", file=sys.stderr)
+    traceback.print_stack(frame)
+    for task in asyncio.all_tasks():
+        print(task, file=sys.stderr)
+
+
 async def main(path, start):
     configure_logging("error")
     clock, orders = ManualClock(start), asyncio.StreamReader()
     loop = asyncio.get_running_loop()
     await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(orders), sys.stdin)
     async with running_gateway(load_config(path), clock) as gateway:
+        signal.signal(signal.SIGUSR1, lambda _, frame: describe(gateway, frame))
         async for line in orders:
             match line.decode().split():
                 case ["time", now]:

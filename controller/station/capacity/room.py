@@ -135,7 +135,8 @@ class Capacity:
 
     def read_meter(
         self, power_kw: float | None, current_a: Lines | None, chargers_w: list[list[float]]
-    ) -> None:
+    ) -> list[float]:
+        """Returns what is left of the connection, for each row that the reading measures."""
         now, conditions, connection_w = self.site.now, self.conditions, self.supply.connection_w
         lines_w = np.array(current_a or (0, 0, 0)) * self.site.config.site.voltage
         meter_w = np.array([lines_w.sum() if power_kw is None else power_kw * 1000, *lines_w])
@@ -145,6 +146,8 @@ class Capacity:
             conditions.building_w, conditions.meter_is_silent = building_w, False
             self._refresh()
             self.watch_meter()
+        rows = self.supply.constraints.grid_rows if current_a else 1
+        return list(map(float, (connection_w - meter_w)[:rows]))
 
     def note_meter_failure(self, problem: str) -> None:
         self.building.problem = problem

@@ -5,6 +5,7 @@ chargers obey. It is told a schedule for each car and knows nothing of prices or
 
 Whatever it is told, it sends no profile that would take the most that all chargers could draw, now
 or later, past a limit. To audit that, read `envelope`, `profile`, `limiter` and `writer`.
+With a grid meter, `headroom` also keeps each raise within what was measured to be free.
 """
 
 from controller.station.control.audit import Step

@@ -1,9 +1,11 @@
 """What the chargers draw at this moment, to tell their share of a grid meter's reading."""
 
 import math
+from dataclasses import dataclass, field
 
 from controller.config.charger import ALL_LINES
 from controller.station.chargers import Connector
+from controller.station.control.headroom import Share, allowed_a
 from controller.station.control.limiter import Limiter
 from controller.station.control.limiters import Limiters
 
@@ -12,17 +14,22 @@ _ALL_THREE_PHASES = 2.7
 _LINE_TO_LINE = math.cos(math.radians(30))
 
 
-def chargers_w(limiters: Limiters) -> list[list[float]]:
+@dataclass
+class Draw:
+    sums_w: list[list[float]] = field(default_factory=lambda: [[0.0] * 4 for _ in range(3)])
     """The least, what their readings say, and the most: each in all and then on each line."""
-    by_line = limiters.capacity.supply.constraints.grid_rows > 1
-    sums = [[0.0] * 4 for _ in range(3)]
+    shares: dict[Limiter, Share] = field(default_factory=dict)
+
+
+def of_chargers(limiters: Limiters) -> Draw:
+    draw, by_line = Draw(), limiters.capacity.supply.constraints.grid_rows > 1
     for connector, limiter in limiters.of.items():
         if limiter.running or connector.power_kw:
-            _add_draw(limiters, limiter, sums, by_line)
-    return sums
+            _add_draw(limiters, limiter, draw, by_line)
+    return draw
 
 
-def _add_draw(limiters: Limiters, limiter: Limiter, sums: list[list[float]], by_line: bool) -> None:
+def _add_draw(limiters: Limiters, limiter: Limiter, draw: Draw, by_line: bool) -> None:
     site, connector = limiters.site, limiter.connector
     config, applied, settle_s = connector.config, limiter.applied, site.config.ocpp.settle_s
     now, read_at = site.now, connector.power_at - settle_s
@@ -46,11 +53,14 @@ def _add_draw(limiters: Limiters, limiter: Limiter, sums: list[list[float]], by_
         read_a = _read_by_line(connector)
         lines = {line for phase in phases for line in config.lines[phase]}
         draws += [(1 + n, read_a[n] * per_phase if read_a else None, per_phase) for n in lines]
+    sums, least_w = draw.sums_w, [0.0] * 4
     for index, read_w, w_per_a in draws:
         known_w = min(read_w or 0, recent_a * w_per_a)
-        sums[0][index] += min(known_w, limit_a * w_per_a)
+        least_w[index] = min(known_w, limit_a * w_per_a)
+        sums[0][index] += least_w[index]
         sums[1][index] += known_w
         sums[2][index] += recent_a * w_per_a if may_have_risen or read_w is None else known_w
+    draw.shares[limiter] = Share(allowed_a(limiter, now), least_w)
 
 
 def _read_by_line(connector: Connector) -> list[float] | None:

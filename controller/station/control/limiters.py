@@ -8,6 +8,7 @@ from controller.station.capacity import Capacity, SupplyChange
 from controller.station.chargers import Charger, Connector, Connectors
 from controller.station.common import Agenda, Site
 from controller.station.control.envelope import Envelope
+from controller.station.control.headroom import Headroom
 from controller.station.control.limiter import Limiter, Setup
 from controller.station.control.profile import Profile
 from controller.station.journal import Journal
@@ -57,6 +58,7 @@ class Limiters:
                 limiter.footprint, limiter.narrowed_to = footprint, None
                 self.of[connector] = limiter
         self.envelope = Envelope(self.capacity.open_ledger())
+        self.headroom = Headroom.unmeasured()
         self.held_back = dict.fromkeys(c for c in self.held_back if c in self.of)
         self.unaccounted = set(self.of)
         """Not yet in the new envelope, which until then admits nothing."""
@@ -79,6 +81,7 @@ class Limiters:
         limiter.start_offer = limiter.start_offer.since(self.site.now)
         limiter.note_allowed(self.site.now)
         self.has_more_room |= self.envelope.update(limiter, self.site.now)
+        self.headroom.update(limiter, self.site.now)
         self.unaccounted.discard(limiter.connector)
         self.to_steer[limiter.connector] = None
 

@@ -8,7 +8,6 @@ from controller.station.chargers import Charger, Connector
 from controller.station.common import IDLE, Agenda, Schedule, Site
 from controller.station.control import (
     audit,
-    draw,
     leftovers,
     obedience,
     outcomes,
@@ -16,6 +15,8 @@ from controller.station.control import (
     summing,
     writer,
 )
+from controller.station.control.draw import Draw, of_chargers
+from controller.station.control.headroom import Headroom
 from controller.station.control.limiter import Limiter, Setup
 from controller.station.control.limiters import Limiters, Order
 from controller.station.journal import Journal
@@ -51,8 +52,15 @@ class Control:
     def setup(self, charger: Charger) -> Setup:
         return self._limiters.setup(charger)
 
-    def chargers_w(self) -> list[list[float]]:
-        return draw.chargers_w(self._limiters)
+    def draw(self) -> Draw:
+        return of_chargers(self._limiters)
+
+    def note_headroom(self, left_w: list[float], draw: Draw) -> None:
+        """From a reading of the grid meter, which has that draw in it."""
+        limiters, site = self._limiters, self._limiters.site
+        limiters.has_more_room |= limiters.headroom.has_held_back
+        until = site.now + site.config.building.meter_timeout_s
+        limiters.headroom = Headroom(left_w, draw.shares, until)
 
     def account(self, limiter: Limiter) -> None:
         self._limiters.account(limiter)

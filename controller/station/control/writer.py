@@ -91,7 +91,7 @@ def _write_profiles(limiters: Limiters, limiter: Limiter, target: Target | None)
     if target:
         schedule = limiter.runnable(target.schedule).upper(limiter.floor)
         wanted[limiter.schedule_profile] = rolling_window(schedule, limiter.max_periods, now)
-    safe = {profile: _admitted(limiters, limiter, limit) for profile, limit in wanted.items()}
+    safe = {profile: _admitted(limiters, limiter, profile, it) for profile, it in wanted.items()}
     _note_held_back(limiters, limiter, safe != wanted)
     # A start that looked queued and has no stop behind it may come from a slow clock.
     may_not_have_begun = limiter.charger.clock.reading(now) < limiter.setup.profiles_start
@@ -113,14 +113,29 @@ def _write_profiles(limiters: Limiters, limiter: Limiter, target: Target | None)
     return False
 
 
-def _admitted(limiters: Limiters, limiter: Limiter, wanted: Schedule) -> Schedule:
+def _admitted(limiters: Limiters, limiter: Limiter, profile: Profile, wanted: Schedule) -> Schedule:
     now = limiters.site.now
     admitted = limiters.envelope.admit(limiter, wanted, now)
+    if limiter.running and profile is limiter.schedule_profile:
+        admitted = _within_headroom(limiters, limiter, admitted)
     if admitted == wanted:
         return wanted
     if len(wanted.steps) == 1:
         admitted = Schedule.constant(min(amps for _, amps in admitted.steps))
     return rolling_window(admitted.upper(limiter.floor), limiter.max_periods, now)
+
+
+def _within_headroom(limiters: Limiters, limiter: Limiter, wanted: Schedule) -> Schedule:
+    """Only for the rest of this slot, so that the schedule runs on if the gateway dies."""
+    site, headroom = limiters.site, limiters.headroom
+    most_a = max(headroom.most_a(limiter, site.now), limiter.confirmed.at(site.now))
+    if wanted.at(site.now) <= most_a:
+        return wanted
+    headroom.has_held_back = True
+    limiters.agenda.wake(limiter.connector, headroom.until + 1)
+    level_a = max((amps for amps in limiter.levels_a if amps <= most_a), default=0.0)
+    slot_end = site.grid.start(site.grid.index(site.now) + 1)
+    return wanted.lower(Schedule.constant(level_a)).then(slot_end, wanted).since(site.now)
 
 
 def _note_held_back(limiters: Limiters, limiter: Limiter, is_held_back: bool) -> None:

@@ -142,6 +142,11 @@ class Books:
                 ledger.book(limiter, firm_claim(limiter, each.booked, now), limiter.footprint)
         return ledger
 
+    def let_the_short_move_others(self) -> None:
+        """At once, since there may be room now where their last try found none."""
+        for connector in self.short:
+            self.placed[connector].may_move_others_again()
+
     def _claims(
         self, limiter: Limiter, allocation: Allocation | None
     ) -> tuple[Schedule, Schedule, Schedule]:
@@ -175,8 +180,8 @@ class Books:
         if change.is_new_slot and self.sharing:
             self.sharing, self.lend_at = None, self.site.now
         if change.has_grown:
-            for connector in () if change.is_new_slot else self.short:
-                self.placed[connector].may_move_others_again()
+            if not change.is_new_slot:
+                self.let_the_short_move_others()
             self.openings += 1
             self._note_room()
 

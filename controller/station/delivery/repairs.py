@@ -31,8 +31,8 @@ class Repairs:
             books.agenda.spend(EFFORT_A_GLANCE)
             _repair(books, repairs.queue.pop())
             return
-        for connector in books.short if books.is_spared_one_back else ():
-            books.placed[connector].may_move_others_again()
+        if books.is_spared_one_back:
+            books.let_the_short_move_others()
         books.is_spared_one_back = False
         waiting = books.short | books.was_cut
         books.agenda.spend(len(waiting) / 100)

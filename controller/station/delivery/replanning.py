@@ -71,11 +71,13 @@ def _make_up_early_steps(books: Books, allocation: Allocation) -> None:
     if limiter.max_periods != 2 or allocation.loan or not books.journal.storage_works:
         return
     departure, end = allocation.owed.departure, schedule.steps[-1][0]
-    lost_ah = schedule.amp_hours(now, end) - limiter.as_run(schedule, now).amp_hours(now, end)
     lacking_ah, spare_ah = (
         kwh / allocation.kwh_per_amp_hour for kwh in (allocation.lacking_kwh(schedule), TOP_UP_KWH)
     )
-    if not (now < end < departure and spare_ah < lacking_ah <= lost_ah + spare_ah):
+    if not (now < end < departure and spare_ah < lacking_ah):
+        return
+    lost_ah = schedule.amp_hours(now, end) - limiter.as_run(schedule, now).amp_hours(now, end)
+    if lacking_ah > lost_ah + spare_ah:
         return
     amps = schedule.steps[-2][1]
     until = min(math.ceil(end + 3600 * (lacking_ah + spare_ah) / amps), departure)

@@ -210,8 +210,11 @@ class Station:
         """A reading at the grid connection, with the chargers in it."""
         if power_kw is None and current_a is None:
             raise CommandError("give power_kw, current_a or both")
-        self._rooms.advance(now)
-        self._rooms.capacity.read_meter(power_kw, current_a, self._rooms.control.chargers_w())
+        rooms = self._rooms
+        rooms.advance(now)
+        draw = rooms.control.draw()
+        left_w = rooms.capacity.read_meter(power_kw, current_a, draw.sums_w)
+        rooms.control.note_headroom(left_w, draw)
         self._turns.settle()
 
     def note_meter_failure(self, problem: str) -> None:

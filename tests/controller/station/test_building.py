@@ -102,6 +102,55 @@ def test_an_overload_on_one_phase_moves_no_car_onto_the_unseen_load_of_another(m
     assert bench.amps("A", "B") == [15, 10]
 
 
+def two_cars_and_room_for_one(make_bench, **building):
+    """A holds all there is, and B is to get that when A's promise is withdrawn."""
+    bench = make_bench(building={"base_load_kw": 2} | building)
+    bench.grid(2)
+    bench.book("A", 20, 6)
+    bench.start("B")
+    assert bench.amps("A", "B") == [32, 0]
+    return bench
+
+
+def hand_over(bench):
+    bench.ask("A", 0.001, 6, max_price_per_kwh=9)
+    bench.wait(15)
+    bench.ask("B", 7, 1.1, max_price_per_kwh=1000)
+    bench.wait(15)
+
+
+def test_a_car_that_may_not_have_been_drawing_frees_only_what_the_meter_shows(make_bench):
+    bench = two_cars_and_room_for_one(make_bench)
+    # A has yet to report, so these 5 kW more may be its car's or the building's.
+    bench.grid(7)
+    hand_over(bench)
+    assert bench.amps("A", "B") == [0, 13]
+    assert bench.steps("B")[1] == (900, 32)
+    bench.grid(2 + 13 * 0.23)
+    assert bench.amps("A", "B") == [0, 32]
+    bench.wait(30)
+    assert bench.shortfalls("B") == [0]
+
+
+def test_a_car_that_has_reported_its_draw_frees_it_at_once(make_bench):
+    bench = two_cars_and_room_for_one(make_bench, meter_timeout_s=120)
+    bench.wait(30)
+    bench.meter("A", amps=32)
+    bench.grid(2 + 7.36)
+    hand_over(bench)
+    assert bench.amps("A", "B") == [0, 32]
+
+
+def test_a_reading_holds_no_car_back_once_the_meter_counts_as_silent(make_bench):
+    bench = two_cars_and_room_for_one(make_bench)
+    bench.grid(7)
+    hand_over(bench)
+    bench.wait(30)
+    assert bench.amps("B") == [13]
+    bench.wait(1)
+    assert bench.amps("B") == [32]
+
+
 def test_a_silent_meter_leads_to_the_safe_value_and_an_alarm_also_after_a_restart(make_bench):
     bench = make_bench(building={"safe_kw": 3, "meter_timeout_s": 45})
     car_kw = charge(bench, "A", 10)

@@ -40,7 +40,7 @@ def test_the_check_fails_without_the_rule_of_reductions_first(monkeypatch):
     ("owner", "name", "fault", "message"),
     [
         (constraints, "upstream", lambda *_: [], "overload"),
-        (room.Capacity, "read_meter", lambda *_: None, "the connection"),
+        (room.Capacity, "read_meter", lambda *_: [], "the connection"),
     ],
 )
 def test_the_check_fails_without_circuits_or_the_meter(monkeypatch, owner, name, fault, message):
