@@ -1,4 +1,4 @@
-"""What a running daemon cannot take up from a changed file."""
+"""A changed file, beside the configuration that is running."""
 
 from operator import attrgetter
 
@@ -23,3 +23,10 @@ def require_no_restart(running: Config, wanted: Config) -> None:
         changed.append("mqtt.grid_connection, or whether there is an [mqtt] section")
     if changed:
         raise InputError(f"{', '.join(changed)}: this changes only at a restart. Restart instead.")
+
+
+def with_running_entries(running: Config, wanted: Config) -> Config:
+    """Each unchanged charger as the very entry that runs, so that nobody need compare it again."""
+    known = {entry.id: entry for entry in running.chargers}
+    chargers = (known[e.id] if known.get(e.id) == e else e for e in wanted.chargers)
+    return wanted.model_copy(update={"chargers": tuple(chargers)})

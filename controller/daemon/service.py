@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from controller.config.advice import warnings
 from controller.config.loading import load_config, naming_file
 from controller.config.model import Config
 from controller.config.placeholders import placeholder_warning
+from controller.config.reloading import with_running_entries
 from controller.daemon import systemd
 from controller.daemon.garbage import FullCollections
 from controller.daemon.gateway import Gateway, running_gateway
@@ -20,6 +22,8 @@ from controller.mqtt.client import client_tls, race
 from controller.store.retention import Retention
 
 TICK_S = 0.5
+# The loop waits this long for a busy thread after each use of a socket. Python's 5 ms add up.
+_THREADS_SWITCH_S = 0.0005
 
 log = structlog.get_logger()
 
@@ -29,6 +33,7 @@ def stop_on_signals() -> asyncio.Event:
 
 
 async def serve(config: Config, path: Path) -> None:
+    sys.setswitchinterval(_THREADS_SWITCH_S)
     stop, hangup = stop_on_signals(), _event_for(signal.SIGHUP)
     async with running_gateway(config, SystemClock()) as gateway:
         await _advise(gateway)
@@ -80,7 +85,7 @@ async def _reload(gateway: Gateway, path: Path) -> str | None:
     """What went wrong, if anything did."""
     try:
         # The file of a large site takes longer to read than chargers should wait.
-        config = await asyncio.to_thread(_load, path)
+        config = await asyncio.to_thread(_load, path, gateway.enrolment.roll.file)
         with naming_file(path):
             gateway.reload(config)
     except ChargequoteError as error:
@@ -103,7 +108,7 @@ async def _advise(gateway: Gateway) -> None:
         gateway.station.alarm(name, message)
 
 
-def _load(path: Path) -> Config:
+def _load(path: Path, running: Config) -> Config:
     try:
         config = load_config(path)
         if config.mqtt:
@@ -115,7 +120,7 @@ def _load(path: Path) -> Config:
         # Nothing has changed yet, so whatever a file sets off need not stop the site.
         log.exception("the configuration cannot be read")
         raise InputError(f"{path}: cannot be read ({type(error).__name__}); see the log.") from None
-    return config
+    return with_running_entries(running, config)
 
 
 def _report_damage(gateway: Gateway) -> None:

@@ -1,6 +1,7 @@
 """The limits that the site must keep, and what an amp at each charger adds to them."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Literal
@@ -61,6 +62,7 @@ class Constraints:
         self.rows: list[Constraint] = []
         self._voltage = config.site.voltage
         self._shared = cache(self._footprint_of)
+        self._by_kind: dict[Hashable, Footprint] = {}
         site = self._add("site", config.site.id, None, config.site.capacity_kw)
         site += self._add("connection", config.site.id, config.building.max_current_a, None)
         self.grid_rows = len(site)
@@ -69,23 +71,30 @@ class Constraints:
             entry.id: self._add("circuit", entry.id, entry.max_current_a, entry.capacity_kw)
             for entry in config.circuits
         }
+        behind = {
+            name: (*site, *(row for up in upstream(name, circuits) for row in of_circuit[up.id]))
+            for name in (None, *circuits)
+        }
         self._above = {
-            entry.id: [
-                *site,
-                *(row for up in upstream(entry.circuit, circuits) for row in of_circuit[up.id]),
+            entry.id: (
+                *behind[entry.circuit],
                 *self._add("supply", entry.id, entry.supply_current_a, entry.supply_kw),
-            ]
+            )
             for entry in config.chargers
         }
         self.cap_rows: dict[str, int] = {}
         for entry in config.chargers if config.backend and config.backend.limits == "cap" else ():
             self.cap_rows[entry.id] = len(self.rows)
-            self._above[entry.id].append(len(self.rows))
+            self._above[entry.id] += (len(self.rows),)
             self.rows.append(Constraint("backend", entry.id, UNCAPPED_W, in_amps=True))
 
     def footprint(self, charger: ChargerConfig, phases: Phases | None = None) -> Footprint:
         """Of a car on those phases, or on all."""
-        return self._shared(tuple(self._weights(charger, phases).items()))
+        # Most chargers of a site are alike, and a reload asks for them all in one step.
+        kind = (self._above[charger.id], charger.lines, charger.efficiency, phases)
+        if kind not in self._by_kind:
+            self._by_kind[kind] = self._shared(tuple(self._weights(charger, phases).items()))
+        return self._by_kind[kind]
 
     def beyond(self, charger: ChargerConfig, phases: Phases) -> Footprint:
         """What a car on all phases would add to that."""

@@ -18,7 +18,8 @@ def note_boot(rooms: Rooms, charger: Charger) -> None:
     now = rooms.site.now
     for session in rooms.sessions.running(charger):
         session.note_boot(now, now + _AFTER_A_BOOT_S)
-        rooms.journal.save_session(session)
+        # After a power cut, all chargers boot together.
+        rooms.journal.save_in_bulk(session)
 
 
 def note_ready(rooms: Rooms, charger: Charger) -> None:

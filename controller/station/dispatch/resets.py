@@ -50,7 +50,8 @@ def take_up(rooms: Rooms, config: Config, policy: Policy) -> None:
                 f'chargers: "{name}" has a session on a connector that would be removed, and '
                 "would draw with no budget. Stop that session first."
             )
-    changed = [c for name, c in site.chargers.items() if c.config != entries.get(name, c.config)]
+    pairs = ((c, entries.get(name, c.config)) for name, c in site.chargers.items())
+    changed = [c for c, entry in pairs if entry is not c.config and entry != c.config]
     site.configure(config)
     rooms.capacity.configure()
     rooms.delivery.configure(policy)

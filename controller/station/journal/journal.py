@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from controller.slots import Instant
 from controller.station.chargers import Charger, Connector, Connectors
 from controller.station.common import Json, Site
 from controller.station.journal.unsaved import Unsaved
@@ -44,6 +45,7 @@ class Journal:
     unsaved: Unsaved = field(default_factory=Unsaved)
     news: News = field(default_factory=News)
     alarms: Alarms = field(default_factory=dict)
+    _bulk_began_at: Instant | None = None
 
     def save_now(self) -> None:
         self.unsaved.due_at = self.site.now
@@ -56,6 +58,13 @@ class Journal:
     def save_session(self, session: SessionKey) -> None:
         self.unsaved.session_ids[session.id] = None
         self.save_charger(session.charger)
+
+    def save_in_bulk(self, session: SessionKey) -> None:
+        """The first of a second is stored at once. The others share saves, within that second."""
+        unsaved, now = self.unsaved, self.site.now
+        unsaved.session_ids[session.id] = None
+        may_wait = now == self._bulk_began_at and len(unsaved.session_ids) < _MOST_TAKEN_ALONG
+        unsaved.due_at, self._bulk_began_at = min(unsaved.due_at, now + may_wait), now
 
     def save_prices(self) -> None:
         self.unsaved.has_prices = True

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.config.reloading import require_no_restart
+from controller.config.reloading import require_no_restart, with_running_entries
 from controller.errors import InputError
 from controller.policy import site_policy
 from controller.tariffs import PriceRow
@@ -87,3 +87,12 @@ def test_a_large_site_books_itself_anew_in_turns_and_meanwhile_sends_and_sells_n
     assert len(bench.sent) == writes
     assert bench.command("preview", **need)["reason"] == refusal["reason"] == "site_full"
     assert len(bench.sent) > writes + 400
+
+
+def test_a_reloaded_file_shares_only_its_unchanged_chargers_with_the_running_one(tmp_path):
+    running = make_config(tmp_path, chargers=["A", "B", "C"])
+    wanted = make_config(tmp_path, chargers=["D", {"id": "B", "max_current_a": 16}, "A"])
+    shared = with_running_entries(running, wanted)
+    assert shared == wanted
+    is_running = [any(entry is old for old in running.chargers) for entry in shared.chargers]
+    assert is_running == [False, False, True]

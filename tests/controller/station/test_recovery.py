@@ -3,8 +3,9 @@
 import pytest
 
 from controller.errors import CommandError
+from controller.store import stored_sessions
 from ocpp_adapter.commands import SyncClock
-from ocpp_adapter.events import NotStoredError
+from ocpp_adapter.events import Booted, NotStoredError
 from tests.support.site import HOUR, T0, at, make_config
 
 
@@ -123,3 +124,17 @@ def test_a_gateway_that_wakes_in_1970_goes_on_from_its_last_save_until_it_is_set
     assert bench.now() == T0 + 911
     assert bench.alarms() == set()
     assert bench.session("A")["departure"] == at(3)
+
+
+def test_a_lone_boot_is_stored_at_once_and_a_rush_of_them_within_a_second(bench):
+    def stored():
+        return [s.meter.rebooted for s, _ in stored_sessions(bench.config.site.state_dir)]
+
+    for name in "ABC":
+        bench.book(name, 2, 4)
+    bench.wait(5)
+    for name in "ABC":
+        bench.tell(name, Booted(None))
+    assert stored() == [True, False, False]
+    bench.wait(1)
+    assert stored() == [True, True, True]
