@@ -66,21 +66,25 @@ class Requests:
         return Request(
             energy_kwh=car.needs_kwh or standing.energy_kwh,
             departure=departure or leaves,
-            # Nobody need be asked whether they will pay nothing.
-            max_price_per_kwh=0
-            if site.config.pricing.mode == "free"
-            else standing.max_price_per_kwh,
+            max_price_per_kwh=self._highest_per_kwh(standing.max_price_per_kwh),
             source=Source.CAR if car.needs_kwh or departure else source,
         )
 
     def whole(self, deal: Deal, request: Request) -> Request:
-        """Its last request as it was before it was trimmed. After a restart, its card says that."""
+        """Its last request as it was before it was trimmed. After a restart its card says that,
+        unless it now has another price: nobody asked for the new amount at the old price."""
         if not request.is_standing:
             return request
         tag = (deal.session.tag or "").upper()
         own = usual.guarantee if (usual := self.usual.get(tag)) else None
         standing = own or self.site.config.defaults_for(self.site.drivers.get(tag))
-        return replace(request, energy_kwh=deal.whole_kwh or standing.energy_kwh)
+        is_same = self._highest_per_kwh(standing.max_price_per_kwh) == request.max_price_per_kwh
+        said_kwh = standing.energy_kwh if is_same else request.energy_kwh
+        return replace(request, energy_kwh=deal.whole_kwh or said_kwh)
+
+    def _highest_per_kwh(self, standing_answer: float | None) -> float | None:
+        # Nobody need be asked whether they will pay nothing.
+        return 0 if self.site.config.pricing.mode == "free" else standing_answer
 
     def _leaves(self, deal: Deal, usual: UsualGuarantee) -> Instant:
         site = self.site

@@ -1,9 +1,12 @@
 """Who gets idle capacity. Each charger is 32 A on one phase, and 10 kW are 43 A."""
 
+from datetime import UTC, datetime
+
 import pytest
 
 from controller.errors import CommandError
 from controller.policy import site_policy
+from controller.station.records import Usual, UsualGuarantee
 from ocpp_adapter.commands import Outcome, StopRemotely
 from ocpp_adapter.events import ChargerLimit, Rates
 from tests.support.garage import Garage
@@ -332,6 +335,21 @@ def test_a_trimmed_request_that_was_too_dear_is_tried_again_whole(site, restarts
     garage.leave("A")
     garage.run(2)
     assert (bench.session("B")["state"], bench.session("B")["energy_kwh"]) == ("accepted", 8)
+
+
+def test_a_retry_after_a_restart_does_not_book_a_new_amount_at_an_old_price(site):
+    bench, garage = site(defaults={"energy_kwh": 8, "stay_hours": 2}, standby={"automatic": False})
+    ready_by = datetime.fromtimestamp(T0 + 2 * HOUR, UTC).time()
+    guarantee = UsualGuarantee(energy_kwh=3, ready_by=ready_by, max_price_per_kwh=5)
+    bench.station.set_usual_requests({"TAG": Usual(guarantee=guarantee, standby=False)})
+    bench.limit(0)
+    garage.park("B")
+    assert bench.session("B")["state"] == "refused"
+    bench.restart()  # With no usual request, as if the driver had removed it.
+    bench.connect("B")
+    bench.limit(None)
+    garage.run(2)
+    assert (bench.session("B")["state"], bench.session("B")["energy_kwh"]) == ("accepted", 3)
 
 
 def test_a_drivers_own_no_is_final(site):
