@@ -5,6 +5,7 @@ fallback current. The others must fit into what those leave of a limit, if anyth
 """
 
 import math
+import sys
 from collections import Counter, defaultdict
 
 from hardware_sim.grid import LINES, Load, total
@@ -76,6 +77,6 @@ class Judge:
                         for c in chargers
                         if c.load.power_kw
                     )
-                    self.breaches[name].append(
-                        f"at {time:.0f}: {what} {drawn:.2f} of {limit:g}: {draws}"
-                    )
+                    breach = f"at {time:.0f}: {what} {drawn:.2f} of {limit:g}: {draws}"
+                    self.breaches[name].append(breach)
+                    print(name, breach, file=sys.stderr)  # A long run has an hour to go.

@@ -4,12 +4,15 @@ import math
 from dataclasses import dataclass, field
 
 from controller.config.charger import ALL_LINES
+from controller.slots import Instant
 from controller.station.chargers import Connector
 from controller.station.control.headroom import Share, allowed_a
 from controller.station.control.limiter import Limiter
 from controller.station.control.limiters import Limiters
+from ocpp_adapter.events import Status
 
 _ALL_THREE_PHASES = 2.7
+_PAUSED = (Status.PAUSED_BY_CAR, Status.PAUSED_BY_CHARGER)
 # A current between two lines is 30 degrees off each, and so adds only this share to its meter.
 _LINE_TO_LINE = math.cos(math.radians(30))
 
@@ -48,19 +51,35 @@ def _add_draw(limiters: Limiters, limiter: Limiter, draw: Draw, by_line: bool) -
     per_phase = connector.voltage / config.efficiency
     phases = limiter.narrowed_to or range(config.phases)
     read_w: float | None = connector.power_kw * 1000 / config.efficiency
-    draws = [(0, read_w, per_phase * len(phases))]
+    fewest = min(_fewest_phases(limiter, read_at - site.config.ocpp.meter_interval_s), len(phases))
+    draws = [(0, read_w, per_phase * fewest, per_phase * len(phases))]
     if by_line:
         read_a = _read_by_line(connector)
-        lines = {line for phase in phases for line in config.lines[phase]}
-        draws += [(1 + n, read_a[n] * per_phase if read_a else None, per_phase) for n in lines]
+        for n in {line for phase in phases for line in config.lines[phase]}:
+            draws.append((1 + n, read_a[n] * per_phase if read_a else None, per_phase, per_phase))
+    # One that is away may have no power itself.
+    sure_a = limit_a if connector.charger.online and connector.status not in _PAUSED else 0.0
     sums, least_w = draw.sums_w, [0.0] * 4
-    for index, read_w, w_per_a in draws:
-        known_w = min(read_w or 0, recent_a * w_per_a)
-        least_w[index] = min(known_w, limit_a * w_per_a)
+    for index, read_w, least_w_per_a, w_per_a in draws:
+        known_w, most_w = min(read_w or 0, recent_a * least_w_per_a), recent_a * w_per_a
+        least_w[index] = min(known_w, sure_a * least_w_per_a)
         sums[0][index] += least_w[index]
         sums[1][index] += known_w
-        sums[2][index] += recent_a * w_per_a if may_have_risen or read_w is None else known_w
+        sums[2][index] += most_w if may_have_risen or read_w is None else min(read_w, most_w)
     draw.shares[limiter] = Share(allowed_a(limiter, now), least_w)
+
+
+def _fewest_phases(limiter: Limiter, since: Instant) -> float:
+    """That its last reading can have been drawn on. Under a lower limit, fewer draw less.
+
+    A power with no current may be an average from as early as `since`.
+    """
+    connector, config = limiter.connector, limiter.config
+    stated_a = connector.reading.current_a if connector.reading else None
+    highest_a = stated_a or limiter.applied.peak(since, connector.power_at + 1)
+    if config.is_dc or not highest_a:
+        return config.phases
+    return max(connector.power_kw * 1000 / (highest_a * connector.voltage), 1)
 
 
 def _read_by_line(connector: Connector) -> list[float] | None:

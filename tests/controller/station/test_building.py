@@ -1,5 +1,6 @@
 import pytest
 
+from ocpp_adapter.events import Disconnected, Status, StatusChanged
 from tests.support.site import T0
 
 EVENING = {"base_load_kw": 2, "periods": [{"from": "11:10", "to": "12:00", "load_kw": 7}]}
@@ -61,6 +62,29 @@ def test_a_car_that_was_just_turned_down_does_not_hide_a_rise_of_the_building(ma
     assert bench.amps("A", "B") == [0, 32]
     bench.grid(7.36 + 10)
     assert bench.amps("A", "B") == [0, 21]
+
+
+@pytest.mark.parametrize("amps", [16, None])
+def test_a_car_on_one_of_three_phases_hides_no_rise_after_it_was_turned_down(make_bench, amps):
+    chargers = [{"id": "A", "phases": 3, "max_current_a": 16}]
+    bench = make_bench(chargers=chargers, site={"capacity_kw": 20})
+    bench.book("A", 30, 3)
+    bench.wait(30)
+    assert bench.amps("A") == [16]
+    bench.meter("A", amps=amps, power_kw=3.68)
+    bench.limit(5.6)
+    bench.wait(30)
+    assert bench.amps("A") == [8]
+    bench.grid(19 + 8 * 0.23)
+    assert bench.station.view.utilization()["building_kw"] == 19
+
+
+@pytest.mark.parametrize("news", [Disconnected(), StatusChanged(1, Status.PAUSED_BY_CAR)])
+def test_a_car_that_may_have_stopped_since_its_reading_hides_no_rise(bench, news):
+    charge(bench, "A")
+    bench.tell("A", news)
+    bench.grid(11)
+    assert bench.station.view.utilization()["building_kw"] == 11
 
 
 def test_a_car_that_the_meter_sees_before_its_own_reading_is_not_taken_for_the_building(bench):
