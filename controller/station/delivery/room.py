@@ -128,6 +128,8 @@ class Delivery:
 
     def place(self, allocation: Allocation, limiter: Limiter) -> None:
         allocation.put_on(limiter)
+        if allocation.borrows:  # After a restart, with a share that it was given before.
+            allocation.lent_until = allocation.schedule.steps[-1][0]
         self._books.placed[limiter.connector] = allocation
 
     def rebook(self, connector: Connector) -> None:

@@ -352,6 +352,20 @@ def test_a_retry_after_a_restart_does_not_book_a_new_amount_at_an_old_price(site
     assert (bench.session("B")["state"], bench.session("B")["energy_kwh"]) == ("accepted", 3)
 
 
+def test_a_share_from_before_a_restart_is_not_booked_while_it_is_turned_down(site):
+    bench, garage = site(pricing={"alpha": 3})
+    garage.park("A")
+    bench.answer("A", accept=False)
+    bench.command("standby", "A", on=True)
+    assert bench.amps("A") == [32]
+    bench.restart()
+    bench.connect("A")
+    bench.replies["A"] = None
+    bench.command("standby", "A", on=False)
+    assert bench.limiter("A").writing
+    assert max(bench.booked_kw()) == 0
+
+
 def test_a_drivers_own_no_is_final(site):
     bench, garage = site()
     garage.park("A")
