@@ -278,10 +278,12 @@ class Limiter:
     def runnable(self, schedule: Schedule) -> Schedule:
         if not self.setup.whole_amps:
             return schedule
-        levels_a = (0.0, *self.levels_a)
-        return Schedule.of(
-            (at, levels_a[bisect_right(levels_a, a) - 1]) for at, a in schedule.steps
-        )
+        return Schedule.of((at, self.level_within(amps)) for at, amps in schedule.steps)
+
+    def level_within(self, amps: float) -> float:
+        """The highest of its currents up to that, or 0."""
+        fitting = bisect_right(self.levels_a, amps)
+        return self.levels_a[fitting - 1] if fitting else 0.0
 
     def as_run(self, schedule: Schedule, now: Instant) -> Schedule:
         return as_run(schedule, self.max_periods, now)

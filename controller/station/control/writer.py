@@ -133,7 +133,7 @@ def _within_headroom(limiters: Limiters, limiter: Limiter, wanted: Schedule) -> 
         return wanted
     headroom.has_held_back = True
     limiters.agenda.wake(limiter.connector, headroom.until + 1)
-    level_a = max((amps for amps in limiter.levels_a if amps <= most_a), default=0.0)
+    level_a = limiter.level_within(most_a)
     slot_end = site.grid.start(site.grid.index(site.now) + 1)
     return wanted.lower(Schedule.constant(level_a)).then(slot_end, wanted).since(site.now)
 
